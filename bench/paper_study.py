@@ -20,16 +20,19 @@ import xxhash
 from bed_reader import open_bed
 
 from bench.verification.world import World, gwas_of
-from deem_scale.analysis.methods import LABELS, Comparer
-from deem_scale.analysis.options import Options
-from deem_scale.engine.in_memory import ArrayGwas, ArrayLd
-from deem_scale.engine.jobs import Job
+from deem_scale.comparison.instrument_sets import InstrumentSets
+from deem_scale.comparison.registry import METHODS
+from deem_scale.comparison.run import Comparer
+from deem_scale.engine.jobs import Job, Pool
 from deem_scale.engine.run import fit_jobs
 from deem_scale.errors import DeemError
 from deem_scale.estimator.settings import DESIGNS, Settings
+from deem_scale.request.options import Options
 from deem_scale.runtime.execution import Executor
 from deem_scale.simulation.design import SimulationDesign
 from deem_scale.simulation.gwas import draw_gwas
+from deem_scale.sumstats.source import ROLES
+from tests.in_memory import ArrayGwas, ArrayLd
 
 WORK = Path(__file__).parent / "work" / "paper_study"
 EFFECT = 0.4
@@ -39,6 +42,14 @@ HERITABILITIES = (0.1, 0.5)
 BATCH = 10
 SLOW = ("weighted-median", "weighted-mode", "mrmix", "presso", "apss")
 SLOW_REPLICATES = 20  # for those, and for PCA-IVW on weak SNPs
+POOLS = frozenset(
+    [
+        Pool("selection", 0.1),
+        Pool("selection", 1e-4),
+        Pool("exposure", Options.apss_p_threshold),
+        Pool(None),
+    ]
+)
 
 Records = dict[str, list[Any]]  # by method: estimate and SNPs in each replicate, or None
 
@@ -62,14 +73,14 @@ LINEUPS = (
     ),
     Lineup(
         {"ivw": "IVW(s), our clumping", "raps": "RAPS, our clumping"}
-        | {name: LABELS[name] for name in ("egger", "cml", "conmix", *SLOW)},
+        | {name: METHODS[name].label for name in ("egger", "cml", "conmix", *SLOW)},
         1e-4,
         as_in_paper=False,
     ),
 )
 
 
-@dataclass(frozen=True)
+@dataclass
 class PlacedLd(ArrayLd):
     """With the positions and LD scores that a store has."""
 
@@ -95,7 +106,15 @@ def analyse(
     ld: PlacedLd, gwas: list[ArrayGwas], design: str, replicate: int, executor: Executor
 ) -> Iterator[tuple[str, Any]]:
     rows = range(len(gwas[0].beta))
-    jobs = [Job(*gwas, Settings(design, as_published=each), "keep", rows) for each in (False, True)]
+    jobs = [
+        Job(
+            dict(zip(ROLES, gwas, strict=True)),
+            Settings(design, as_published=each),
+            "keep",
+            rows,
+        )
+        for each in (False, True)
+    ]
     fitted, published = fit_jobs(ld, jobs, executor, diagnose=False)
     for name, each in (("DEEM", fitted), ("DEEM as published", published)):
         failed = isinstance(each, DeemError)
@@ -114,7 +133,8 @@ def analyse(
         source = ld
         if lineup.as_in_paper:
             options, source = replace(options, clump_r2=0.01**2), replace(ld, panel_size=np.inf)
-        for name, each in Comparer(source, fitted, options, executor).run().methods.items():
+        sets = InstrumentSets(options.for_gwas(ROLES), has_ld=True)
+        for name, each in Comparer(source, fitted, sets, executor).run().methods.items():
             yield lineup.names[name], None if each["error"] else (each["estimate"], each["n_snps"])
 
 

@@ -3,12 +3,13 @@
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
-import numba
+import numba.extending
 
 # Kernels multiply matrices with scipy's BLAS, whose threads can be limited only once it is loaded.
 import scipy.linalg.cython_blas  # noqa: F401
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+inlined = numba.extending.register_jitable  # plain Python, which kernels of its file may also call
 
 
 def kernel(function: Function) -> Function:

@@ -1,3 +1,4 @@
+import os
 from pathlib import Path
 
 import pytest
@@ -16,6 +17,16 @@ def shared():
     if not (SHARED / "cases").is_dir():
         pytest.skip("the reference data in ../shared is absent")
     return SHARED
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    """In CI with the folder present, a skip for its sake would hide tests that should run."""
+    report = yield
+    must_run = os.environ.get("CI") == "true" and SHARED.is_dir()
+    if must_run and report.skipped and "shared" in str(report.longrepr[-1]):
+        report.outcome, report.longrepr = "failed", f"{SHARED} exists, yet: {report.longrepr[-1]}"
+    return report
 
 
 @pytest.fixture(scope="session")

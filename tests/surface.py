@@ -7,8 +7,8 @@ import click
 
 import deem_scale
 from deem_scale import comparators
-from deem_scale.analysis.options import METHODS
 from deem_scale.cli.commands import deem
+from deem_scale.comparison.registry import METHODS
 
 
 def python_names():

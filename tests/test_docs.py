@@ -8,17 +8,22 @@ from pathlib import Path
 
 import pytest
 
+import deem_scale
+
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 TUTORIAL = ROOT / "docs/tutorial.md"
+EXAMPLE = re.compile(r"^```(sh|python)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+WITH_EXAMPLES = [p for p in PAGES if p != TUTORIAL and EXAMPLE.search(p.read_text("utf-8"))]
 SIMULATED, REAL = TUTORIAL.read_text("utf-8").split("## On real chromosome 22 files")
 
 
 def run_examples(text, folder):
     """What they printed."""
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.defpath}"}
-    printed = ""
-    for language, code in re.findall(r"^```(sh|python)\n(.*?)^```", text, re.MULTILINE | re.DOTALL):
+    printed, examples = "", EXAMPLE.findall(text)
+    assert examples
+    for language, code in examples:
         command = ["sh", "-ec", code] if language == "sh" else [sys.executable, "-c", code]
         done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
         assert done.returncode == 0, f"{code}\n{done.stderr}"
@@ -38,9 +43,11 @@ def test_the_tutorial_writes_what_it_says(after_tutorial):
         assert (after_tutorial / file).stat().st_size
 
 
-@pytest.mark.parametrize("page", [each for each in PAGES if each != TUTORIAL], ids=lambda p: p.name)
+@pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
 def test_the_examples_of_other_pages_follow_on_from_it(after_tutorial, page):
-    assert "Traceback" not in run_examples(page.read_text("utf-8"), after_tutorial)
+    before = set(after_tutorial.iterdir())
+    printed = run_examples(page.read_text("utf-8"), after_tutorial)
+    assert printed or set(after_tutorial.iterdir()) > before
 
 
 def test_the_worked_example_gives_what_the_tutorial_says(shared, tmp_path):
@@ -74,3 +81,7 @@ def test_links_lead_somewhere(page):
             assert anchor in [
                 re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings
             ]
+
+
+def test_the_citation_names_this_version():
+    assert f"\nversion: {deem_scale.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")

@@ -1,12 +1,15 @@
 """What was released keeps working. Add to tests/released; never change what is there."""
 
 import json
+import os
+import shutil
 from pathlib import Path
 
 import pytest
 
 import deem_scale
 from deem_scale.ld.store import LdStore
+from deem_scale.pipeline import checkpoints
 from deem_scale.sumstats.store import AlignedGwas
 from tests.surface import surface
 
@@ -31,10 +34,59 @@ def keys(value, path=""):
     )
 
 
+def holds(loaded, stored):
+    """Whether every stored value is there. Later releases may add keys."""
+    if isinstance(stored, dict):
+        return all(key in loaded and holds(loaded[key], each) for key, each in stored.items())
+    if isinstance(stored, list):
+        return len(loaded) == len(stored) and all(map(holds, loaded, stored))
+    return loaded == stored
+
+
+def test_a_new_key_is_allowed_and_a_lost_or_changed_one_is_not():
+    stored = {"a": 1, "b": [{"c": None}]}
+    assert holds({"a": 1, "b": [{"c": None, "new": 2}], "later": 3}, stored)
+    assert not holds({"a": 1, "b": [{}]}, stored)
+    assert not holds({"a": 2, "b": [{"c": None}]}, stored)
+
+
+def test_a_result_loads_with_the_keys_that_it_lacks_at_their_defaults(tmp_path):
+    stored = json.loads((RELEASED / "0.1.0/result.json").read_text("utf-8"))
+    del stored["statistics"]
+    (tmp_path / "result.json").write_text(json.dumps(stored))
+    assert deem_scale.Result.load(tmp_path).statistics == {}
+    del stored["estimate"]
+    (tmp_path / "result.json").write_text(json.dumps(stored))
+    with pytest.raises(deem_scale.DeemError, match="estimate"):
+        deem_scale.Result.load(tmp_path)
+
+
+@pytest.mark.parametrize("touched", [False, True])
+@pytest.mark.parametrize("folder", VERSIONS, ids=lambda folder: folder.name)
+def test_an_interrupted_batch_resumes_in_a_later_release(folder, touched, tmp_path, monkeypatch):
+    """The batch was stopped after its first row, in /srv/study, with files of a known age."""
+    monkeypatch.chdir(tmp_path)
+    shutil.copytree(folder / "batch/analyses", ".out.partial/analyses")
+    files = {role: shutil.copy(folder / f"{role}.h5", f"{role}.h5") for role in ROLES}
+    for file in files.values():
+        os.utime(file, (1_700_000_000 + touched,) * 2)
+    stamp = checkpoints.file_stamp
+    monkeypatch.setattr(
+        checkpoints, "file_stamp", lambda p: (f"/srv/study/{p.name}", *stamp(p)[1:])
+    )
+    monkeypatch.setattr(checkpoints, "__version__", "99.0")
+    manifest = shutil.copy(folder / "batch/manifest.tsv", "manifest.tsv")
+    first, second = deem_scale.batch(manifest, ld=folder / "ld.zarr", **files, out="out")
+    (checkpoint,) = (folder / "batch/analyses").iterdir()
+    assert holds(first.result.to_dict(), json.loads(checkpoint.read_text("utf-8"))) != touched
+    assert (tmp_path / "out/analyses" / checkpoint.name).exists() != touched
+    assert second.result.options["design"] == "one-sample"
+
+
 @pytest.mark.parametrize("folder", VERSIONS, ids=lambda folder: folder.name)
 def test_stored_files_open_whole_and_give_the_same_estimate_and_keys(folder):
     stored = json.loads((folder / "result.json").read_text("utf-8"))
-    assert deem_scale.Result.load(folder).to_dict() == stored
+    assert holds(deem_scale.Result.load(folder).to_dict(), stored)
     store = folder / "ld.zarr"
     assert deem_scale.verify_ld(store).fingerprint == stored["inputs"]["ld"]["fingerprint"]
     (left_out,) = AlignedGwas(folder / "outcome.h5").left_out(LdStore(store))

@@ -5,12 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import block_diag
 
-from deem_scale.engine.in_memory import ArrayGwas, ArrayLd, packed
+from deem_scale.comparison.instrument_sets import InstrumentSets
 from deem_scale.engine.jobs import Job
 from deem_scale.engine.run import fit_jobs
 from deem_scale.errors import DeemError
-from deem_scale.estimator.settings import Settings
+from deem_scale.request.options import Options
 from deem_scale.runtime.execution import Executor
+from deem_scale.sumstats.source import ROLES
+from tests.in_memory import ArrayGwas, ArrayLd, packed
 
 
 @dataclass(frozen=True)
@@ -26,7 +28,9 @@ class Toy:
 
     def job(self, **settings):
         rows = range(len(self.exposure.beta))
-        return Job(self.selection, self.exposure, self.outcome, Settings(**settings), "keep", rows)
+        gwas = {role: each for role in ROLES if (each := getattr(self, role))}
+        options = Options(**settings).for_gwas(gwas)
+        return Job(gwas, options, "keep", rows, InstrumentSets(options, has_ld=True).pools())
 
     def run(self, executor=None, **settings):
         with executor or Executor(1) as running:

@@ -8,6 +8,7 @@ added up into genomes afterwards.
 from collections import defaultdict
 from functools import partial
 from itertools import product
+from types import SimpleNamespace
 
 import numpy as np
 
@@ -15,14 +16,14 @@ from bench.verification.studies import HERITABILITIES, design_for
 from bench.verification.world import GENOME_SNPS, Record, World, gwas_of, record
 from deem_scale.comparators import ivw
 from deem_scale.diagnostics.fit_checks import panel_size
-from deem_scale.engine.in_memory import ArrayGwas
 from deem_scale.estimator import split, split_ld
 from deem_scale.estimator.moments import Moments
-from deem_scale.estimator.settings import DESIGNS, SPLIT_P_THRESHOLD, Settings, z_for_p
+from deem_scale.estimator.settings import DESIGNS, Settings, z_for_p
 from deem_scale.estimator.snps import Snps, noise_scale
-from deem_scale.result import plain
+from deem_scale.result.record import plain
 from deem_scale.simulation.design import SimulationDesign
 from deem_scale.simulation.gwas import draw_gwas
+from tests.in_memory import ArrayGwas
 
 _REPLICATES = {0.1: 40, 0.5: 20}  # by heritability
 _WITH_SMALL_PANEL = 10
@@ -44,7 +45,7 @@ class Panel:
         sx, sy = (noise_scale(each.beta, each.se, each.n) for each in (exposure, outcome))
         g = exposure.beta / sy
         snps = Snps(np.arange(len(g)), g, g, outcome.beta / sy, sx / sy, sy, exposure.beta / sx)
-        settings, found = Settings(p_threshold=SPLIT_P_THRESHOLD), []
+        settings, found = Settings().for_gwas(()), []
         for block, (R, windows, factor) in zip(self._blocks, self._taken, strict=True):
             noise = split_ld.draw_noise(factor, draws, rng)
             found.append(
@@ -132,5 +133,6 @@ def assembled(records: list[Record]) -> list[Record]:
 def _fitted(labels: Record, blocks: Moments, data: int) -> Record:
     settings = Settings(labels["design"])
     fit = split.combine_splits(blocks, settings)
-    warned = panel_size(fit, labels["panel"], settings).status == "warned"
+    given = SimpleNamespace(fit=fit, settings=settings, panel_size=labels["panel"])
+    warned = panel_size(given).status == "warned"
     return record(labels, fit) | {"warnings": ["small-panel"] * warned, "data": data}

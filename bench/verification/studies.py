@@ -7,10 +7,10 @@ from itertools import product
 import numpy as np
 
 from bench.verification.world import Record, World, analyse, gwas_of
-from deem_scale.engine.in_memory import ArrayLd, packed
 from deem_scale.estimator.settings import DESIGNS, Settings
 from deem_scale.simulation.design import SimulationDesign
 from deem_scale.simulation.gwas import draw_gwas
+from tests.in_memory import ArrayLd, packed
 
 HERITABILITIES = (0.1, 0.5)
 WITH_PUBLISHED = 20  # replicates that also get the published estimator, and the true LD

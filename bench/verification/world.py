@@ -11,7 +11,6 @@ import numpy as np
 from bed_reader import open_bed
 
 from deem_scale.engine.diagnose import diagnose
-from deem_scale.engine.in_memory import ArrayGwas, ArrayLd, packed
 from deem_scale.engine.jobs import Job
 from deem_scale.engine.run import fit_jobs
 from deem_scale.errors import DeemError
@@ -22,6 +21,8 @@ from deem_scale.runtime.execution import Executor
 from deem_scale.simulation.design import SimulationDesign
 from deem_scale.simulation.gwas import SimulatedGwas
 from deem_scale.simulation.population import Population
+from deem_scale.sumstats.source import ROLES
+from tests.in_memory import ArrayGwas, ArrayLd, packed
 
 GENOME_SNPS = 1_080_000
 PANELS = 8  # independent panels of each size; the genome's copies take them in turn
@@ -73,7 +74,10 @@ def analyse(
     ld: ArrayLd, runs: list[tuple[Record, list[ArrayGwas], Settings]], *, checks: bool
 ) -> list[Record]:
     """Each run's labels, which include the truth, with what the engine found."""
-    jobs = [Job(*gwas, settings, "keep", range(len(gwas[1].beta))) for _, gwas, settings in runs]
+    jobs = [
+        Job(dict(zip(ROLES, gwas, strict=True)), settings, "keep", range(len(gwas[1].beta)))
+        for _, gwas, settings in runs
+    ]
     records = []
     with Executor(1) as executor:
         for (labels, _, _), fitted in zip(
@@ -85,7 +89,9 @@ def analyse(
             records.append(record(labels, fitted.fit))
             if checks:
                 found = diagnose(fitted, ld.panel_size, str, str)
-                records[-1]["warnings"] = [each.code for each in found if each.status == "warned"]
+                records[-1]["warnings"] = [
+                    code for code, each in found.items() if each.status == "warned"
+                ]
     return records
 
 

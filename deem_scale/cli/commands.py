@@ -1,16 +1,15 @@
 """The commands. Each calls the function of the Python API that it mirrors."""
 
-import inspect
 from typing import Any
 
 import click
 
 import deem_scale
-from deem_scale.analysis.simulated import demo as run_demo
-from deem_scale.analysis.simulated import simulate as run_simulation
-from deem_scale.cli import flags, printing
+from deem_scale.api.simulation import DEMO_FOLDER
+from deem_scale.cli import flags, printing, verbosity
 from deem_scale.errors import DeemError
-from deem_scale.simulation.design import SimulationDesign
+from deem_scale.simulation.design import SimulationDesign, SimulationSize
+from deem_scale.textio.escaping import for_terminal
 
 
 class _Group(click.Group):
@@ -18,7 +17,7 @@ class _Group(click.Group):
         try:
             return super().invoke(ctx)
         except DeemError as error:
-            raise click.ClickException(printing.safe(str(error))) from None
+            raise click.ClickException(for_terminal(str(error))) from None
         except MemoryError:
             raise click.ClickException(
                 "The machine ran out of memory. Pass what is really free as --memory-limit."
@@ -26,10 +25,6 @@ class _Group(click.Group):
 
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(self.commands)
-
-
-def _default(function: Any, name: str) -> dict[str, Any]:
-    return {"default": inspect.signature(function).parameters[name].default, "show_default": True}
 
 
 @click.group(
@@ -44,10 +39,10 @@ def deem() -> None:
 
 
 @deem.command()
-@click.option("--out", metavar="DIR", help="Where to work.", **_default(run_demo, "out"))
+@click.option("--out", metavar="DIR", help="Where to work.", default=DEMO_FOLDER, show_default=True)
 def demo(out: str) -> None:
     """Simulate a small study and analyse it."""
-    printing.demo(run_demo(out))
+    printing.demo(deem_scale.demo(out))
 
 
 @deem.group(cls=_Group)
@@ -151,15 +146,10 @@ def batch(as_json: bool, **arguments: Any) -> None:
 @click.option("--out", metavar="DIR", required=True, help="Write the simulated files here.")
 @click.option("--panel", metavar="PREFIX", help="PLINK founders.  [default: synthetic ones]")
 @click.option("--blocks", metavar="FILE", help="Block boundaries for --panel.")
-@click.option(
-    "--n-snps", help="SNPs of the synthetic founders.", **_default(run_simulation, "n_snps")
-)
-@click.option("--copies", help="Independent copies of them.", **_default(run_simulation, "copies"))
-@click.option(
-    "--panel-size", help="People in the LD panel.", **_default(run_simulation, "panel_size")
-)
-@click.option("--seed", help="For all that is random.", **_default(run_simulation, "seed"))
-@flags.together([flags.from_fields(SimulationDesign), flags.overwrite])
+@flags.together([*map(flags.from_fields, (SimulationSize, SimulationDesign)), flags.overwrite])
 def simulate(**arguments: Any) -> None:
     """Simulate a panel and three GWAS with a known effect."""
-    click.echo(f"Wrote simulated data to {run_simulation(**arguments)}")
+    click.echo(f"Wrote simulated data to {deem_scale.simulate(**arguments)}")
+
+
+verbosity.add_flags(deem)

@@ -1,14 +1,14 @@
 """Flags that several commands share, and flags made from the options' own definitions."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import Field, fields
+from dataclasses import Field
 from typing import Any
 
 import click
 
-from deem_scale.analysis.options import Options, parse_columns
-from deem_scale.sumstats.source import ROLES as COLUMN_ROLES
-from deem_scale.sumstats.source import Gwas
+from deem_scale.option_fields import options_of
+from deem_scale.request.options import Options, parse_columns
+from deem_scale.sumstats.source import COLUMN_ROLES, Gwas
 
 Decorator = Callable[[Any], Any]
 
@@ -26,7 +26,7 @@ def together(decorators: Iterable[Decorator]) -> Decorator:
 
 
 def from_fields(definition: type) -> Decorator:
-    return together(map(_from_field, fields(definition)))
+    return together(map(_from_field, options_of(definition)))
 
 
 def _from_field(field: Field[Any]) -> Decorator:
@@ -34,15 +34,15 @@ def _from_field(field: Field[Any]) -> Decorator:
     if isinstance(default, bool):
         spelling = f"--{name}/--no-{name}" if default else f"--{name}"
         return click.option(spelling, is_flag=True, default=default, help=about["help"])
-    kind: Any = float if about.get("between") else str
+    kind: Any = float if about["between"] else str
     if isinstance(default, int | float):
         kind = type(default)
     return click.option(
         f"--{name}",
-        type=click.Choice(about["choices"]) if about.get("choices") else kind,
+        type=click.Choice(about["choices"]) if about["choices"] else kind,
         default="" if default == () else default,
         show_default=default not in (None, ()),
-        metavar=about.get("metavar"),
+        metavar=about["metavar"],
         help=about["help"],
     )
 

@@ -1,6 +1,6 @@
 """Checks of the arrays and options that the methods are given."""
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from itertools import chain
 from numbers import Real
 from typing import Any, NamedTuple
@@ -64,16 +64,15 @@ def p_values(name: str, values: ArrayLike, size: int) -> Floats:
 
 
 def check_effects(
-    method: str, *columns: ArrayLike, at_least: int, each_nonzero: bool = False
+    method: str, arguments: Mapping[str, Any], *, at_least: int, each_nonzero: bool = False
 ) -> Effects:
-    """`each_nonzero` is for methods that divide by each exposure effect or use its sign."""
-    x = vector("beta_exposure", columns[0])
-    s, y, t = (
-        vector(name, column, x.size)
-        for name, column in zip(
-            ("se_exposure", "beta_outcome", "se_outcome"), columns[1:], strict=True
-        )
-    )
+    """The four arrays among a method's arguments.
+
+    `each_nonzero` is for methods that divide by each exposure effect or use its sign.
+    """
+    x = vector("beta_exposure", arguments["beta_exposure"])
+    others = "se_exposure", "beta_outcome", "se_outcome"
+    s, y, t = (vector(name, arguments[name], x.size) for name in others)
     if x.size < at_least:
         raise DeemError(
             f"{method} needs at least {at_least} SNP{'s' * (at_least > 1)} and has {x.size}. "

@@ -6,7 +6,7 @@ from scipy import special
 
 from deem_scale.arrays import Floats
 from deem_scale.comparators.inputs import check_effects, p_values, sample_sizes
-from deem_scale.comparators.regression import through_origin
+from deem_scale.comparators.ivw_egger import through_origin
 from deem_scale.comparators.result import MethodResult, two_sided_p
 from deem_scale.errors import DeemError
 
@@ -18,9 +18,7 @@ def cochran_q(
     se_outcome: ArrayLike,
 ) -> MethodResult:
     """Cochran's test of heterogeneity around the IVW line. The estimate is Q."""
-    effects = check_effects(
-        "Cochran's Q", beta_exposure, se_exposure, beta_outcome, se_outcome, at_least=2
-    )
+    effects = check_effects("Cochran's Q", locals(), at_least=2)
     fit = through_origin(effects, None, "fixed").details
     q, df = fit["q"], fit["q_df"]
     details = {"df": df, "i2": 1 - df / max(q, df)}
@@ -34,9 +32,7 @@ def mean_f(
     se_outcome: ArrayLike,
 ) -> MethodResult:
     """The estimate is the mean of the SNPs' F statistics for the exposure."""
-    x, s, _, _ = check_effects(
-        "Mean F", beta_exposure, se_exposure, beta_outcome, se_outcome, at_least=1
-    )
+    x, s, _, _ = check_effects("Mean F", locals(), at_least=1)
     f = (x / s) ** 2
     return MethodResult(f.mean(), None, None, None, None, f.size, {"min_f": f.min()})
 
@@ -57,9 +53,7 @@ def steiger(
     The estimate is the z statistic, positive if they do. Both traits are taken as continuous.
     A trait's p-values, if given, replace its effects and SEs wherever they are above zero.
     """
-    x, s, y, t = check_effects(
-        "The Steiger test", beta_exposure, se_exposure, beta_outcome, se_outcome, at_least=1
-    )
+    x, s, y, t = check_effects("The Steiger test", locals(), at_least=1)
     r2_x, variance_x = _explained("exposure", x / s, n_exposure, p_exposure)
     r2_y, variance_y = _explained("outcome", y / t, n_outcome, p_outcome)
     z = (np.arctanh(r2_x**0.5) - np.arctanh(r2_y**0.5)) / np.sqrt(variance_x + variance_y)

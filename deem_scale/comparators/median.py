@@ -19,15 +19,7 @@ def weighted_median(
     seed: int = SEED,
 ) -> MethodResult:
     """The median with IVW's weights. Its SE is the SD of a parametric bootstrap."""
-    effects = check_effects(
-        "The weighted median",
-        beta_exposure,
-        se_exposure,
-        beta_outcome,
-        se_outcome,
-        at_least=3,
-        each_nonzero=True,
-    )
+    effects = check_effects("The weighted median", locals(), at_least=3, each_nonzero=True)
     weights = (effects.x / effects.t) ** 2
     weights /= weights.sum()
     estimate = _medians((effects.y / effects.x)[None], weights)[0]

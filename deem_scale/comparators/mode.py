@@ -36,15 +36,7 @@ def weighted_mode(
 
     `phi` scales the bandwidth. With "simple", the ratios' SEs ignore the exposure's noise.
     """
-    x, s, y, t = check_effects(
-        "The weighted mode",
-        beta_exposure,
-        se_exposure,
-        beta_outcome,
-        se_outcome,
-        at_least=3,
-        each_nonzero=True,
-    )
+    x, s, y, t = check_effects("The weighted mode", locals(), at_least=3, each_nonzero=True)
     check_range("phi", phi, 0)
     check_choice("ratio_se", ratio_se, ("delta", "simple"))
     rng = generator(seed, draws)

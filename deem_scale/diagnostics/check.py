@@ -1,25 +1,43 @@
-"""The outcome of one diagnostic."""
+"""What a check is given, and what it answers."""
 
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from deem_scale.arrays import Floats
+from deem_scale.diagnostics.conflicts import Conflicts
+from deem_scale.diagnostics.contrasts import Noise
+from deem_scale.estimator.combine import Fit
+from deem_scale.estimator.moments import Moments
+from deem_scale.estimator.settings import Settings
 
 
 @dataclass(frozen=True)
-class Check:
-    """`code` names the check, and is also the code of its warning."""
+class Evidence:
+    fit: Fit
+    settings: Settings
+    roles: Sequence[str]
+    panel_size: float
+    moments: Moments  # of each block that adds to the estimate
+    selection_terms: Floats | None  # they add up to μ2
+    noise: Noise | None
+    conflicts: Sequence[Conflicts]  # by block
+    block_name: Callable[[int], str]  # of one that adds to the estimate
+    snp_name: Callable[[int], str]  # of a row of the LD
 
-    code: str
+
+class Finding(NamedTuple):
     status: str  # "passed", "warned" or "not-run"
     message: str
-    values: dict[str, Any] = field(default_factory=dict)
+    values: dict[str, Any]
 
 
-def judged(code: str, failed: bool, finding: str, advice: str, **values: Any) -> Check:
+def judged(failed: bool, finding: str, advice: str, **values: Any) -> Finding:
     """`finding` gives the number either way; `advice` is added only to a warning."""
     if failed:
-        return Check(code, "warned", f"{finding} {advice}", values)
-    return Check(code, "passed", finding, values)
+        return Finding("warned", f"{finding} {advice}", values)
+    return Finding("passed", finding, values)
 
 
-def not_run(code: str, reason: str) -> Check:
-    return Check(code, "not-run", f"Not run: {reason}.")
+def not_run(reason: str) -> Finding:
+    return Finding("not-run", f"Not run: {reason}.", {})

@@ -6,7 +6,7 @@ noise, and an LD score regression on them has little way to go to its intercept.
 it has a long way, and errors in the LD scores make the intercept run high.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -44,11 +44,12 @@ class Contrasts(NamedTuple):
 class Noise:
     """The covariance of the GWAS' errors in z: the identity if SEs are right and none overlap."""
 
+    roles: Sequence[str]
     covariances: Floats  # from all windows, and then without each group of them in turn
     signal: Floats  # what polygenic signal adds for each unit of LD score
     variances: Floats  # of the purest contrasts, by the median, less their signal
 
-    def departure(self, first: int, second: int) -> tuple[float, float]:
+    def departure(self, one: str, other: str) -> tuple[float, float]:
         """How far a variance is above 1, or a correlation from 0, and its jackknife SE.
 
         Two things pass for noise. Signal from SNPs that the LD scores miss raises every entry in
@@ -56,11 +57,12 @@ class Noise:
         The other entries show how much there is of each. That may explain an excess away, but
         never creates one.
         """
-        size = len(self.signal)
-        excess = self.covariances - np.eye(size)
+        first, second = sorted(map(self.roles.index, (one, other)))
+        excess = self.covariances - np.eye(len(self.roles))
         others = np.triu(self.signal / excess[1:].var(axis=0))
         others[first, second] = 0
-        others[-2, -1] = 0  # exposure and outcome may share people by design
+        x, y = map(self.roles.index, ("exposure", "outcome"))
+        others[x, y] = others[y, x] = 0  # they may share people by design
         leak = (excess * others).sum(axis=(1, 2)) / (self.signal * others).sum()
         unexplained = excess - np.clip(leak, 0, _MAX_LEAK)[:, None, None] * self.signal
         values, scale = unexplained[:, first, second], 1.0
@@ -111,7 +113,7 @@ def contrasts(windows: list[Directions], z: Floats) -> list[Contrasts]:
     return [Contrasts(z[:, each.members] @ each.basis.T, each.ld_scores) for each in windows]
 
 
-def measure_noise(windows: list[Contrasts]) -> Noise | None:
+def measure_noise(windows: list[Contrasts], roles: Sequence[str]) -> Noise | None:
     """None if the SNPs are too few or too sparse to have contrasts in which signal cancels."""
     if len(windows) < _MIN_WINDOWS:
         return None
@@ -132,4 +134,5 @@ def measure_noise(windows: list[Contrasts]) -> Noise | None:
     fitted = np.linalg.solve(sums[..., :2], sums[..., 2:]).reshape(-1, 2, len(z), len(z))
     variances = np.median(z[:, pure] ** 2, axis=1) / _MEDIAN_CHI_SQUARE
     signal = fitted[0, 1]
-    return Noise(fitted[:, 0], signal, variances - _MAX_LEAK * np.maximum(signal.diagonal(), 0))
+    variances -= _MAX_LEAK * np.maximum(signal.diagonal(), 0)
+    return Noise(roles, fitted[:, 0], signal, variances)

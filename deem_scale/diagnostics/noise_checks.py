@@ -1,13 +1,9 @@
 """Checks on the GWAS' errors: shared people, wrong SEs, and z-scores that contradict the LD."""
 
-from collections.abc import Callable, Sequence
-
 import numpy as np
 
-from deem_scale.diagnostics.check import Check, judged, not_run
-from deem_scale.diagnostics.conflicts import Conflicts
+from deem_scale.diagnostics.check import Evidence, Finding, judged, not_run
 from deem_scale.diagnostics.contrasts import Noise
-from deem_scale.estimator.settings import Settings
 
 _TOO_SPARSE = "it needs LD and a few thousand closely spaced SNPs"
 # A departure must exceed an allowance by so many SEs. Overlap is tested in three pairs of studies.
@@ -20,15 +16,13 @@ _CONFLICT_COUNT = 3
 _DECISIVE_Z = 4.0
 
 
-def selection_overlap(noise: Noise | None, roles: Sequence[str]) -> Check:
-    code = "selection-overlap"
-    if "selection" not in roles:
-        return not_run(code, "there is no selection GWAS")
-    if noise is None:
-        return not_run(code, _TOO_SPARSE)
-    exposure, outcome = (_departure(noise, 0, other) for other in (1, 2))
+def selection_overlap(given: Evidence) -> Finding:
+    if "selection" not in given.roles:
+        return not_run("there is no selection GWAS")
+    if (noise := given.noise) is None:
+        return not_run(_TOO_SPARSE)
+    exposure, outcome = (_departure(noise, "selection", each) for each in ("exposure", "outcome"))
     return judged(
-        code,
         exposure[2] or outcome[2],
         f"The selection GWAS' errors correlate {exposure[0]:.3f} (SE {exposure[1]:.3f}) with the "
         f"exposure's and {outcome[0]:.3f} (SE {outcome[1]:.3f}) with the outcome's.",
@@ -41,10 +35,10 @@ def selection_overlap(noise: Noise | None, roles: Sequence[str]) -> Check:
     )
 
 
-def sample_overlap(noise: Noise | None, dispersion: float | None, settings: Settings) -> Check:
-    code = "sample-overlap"
-    if settings.one_sample:
-        return not_run(code, "the one-sample design allows for it")
+def sample_overlap(given: Evidence) -> Finding:
+    noise, dispersion = given.noise, given.fit.dispersion
+    if given.settings.one_sample:
+        return not_run("the one-sample design allows for it")
     advice = (
         "They seem to share people, which biases a two-sample estimate towards the confounded "
         "association. Use --design one-sample, which allows for any overlap."
@@ -55,12 +49,11 @@ def sample_overlap(noise: Noise | None, dispersion: float | None, settings: Sett
             "The exposure's and the outcome's effects agree more closely than independent errors "
             f"allow (z = {dispersion:.1f})."
         )
-        return judged(code, True, finding, advice, dispersion_z=dispersion)
+        return judged(True, finding, advice, dispersion_z=dispersion)
     if noise is None:
-        return not_run(code, _TOO_SPARSE)
-    correlation, se, clear = _departure(noise, -2, -1)
+        return not_run(_TOO_SPARSE)
+    correlation, se, clear = _departure(noise, "exposure", "outcome")
     return judged(
-        code,
         clear,
         f"The exposure's and the outcome's errors correlate {correlation:.3f} (SE {se:.3f}).",
         advice,
@@ -69,16 +62,14 @@ def sample_overlap(noise: Noise | None, dispersion: float | None, settings: Sett
     )
 
 
-def exposure_inflation(noise: Noise | None, settings: Settings) -> Check:
-    code = "exposure-inflation"
-    if settings.one_sample:
-        return not_run(code, "the one-sample design does not depend on it")
-    if noise is None:
-        return not_run(code, _TOO_SPARSE)
-    excess, se, clear = _departure(noise, -2, -2)
+def exposure_inflation(given: Evidence) -> Finding:
+    if given.settings.one_sample:
+        return not_run("the one-sample design does not depend on it")
+    if (noise := given.noise) is None:
+        return not_run(_TOO_SPARSE)
+    excess, se, clear = _departure(noise, "exposure", "exposure")
     ratio = 1 + excess
     return judged(
-        code,
         clear,
         f"The exposure's noise variance is {ratio:.2f} (SE {se:.2f}) times the one assumed.",
         "Stratification, relatedness, genomic control or a poorly matched panel do that. Each 5% "
@@ -90,25 +81,20 @@ def exposure_inflation(noise: Noise | None, settings: Settings) -> Check:
     )
 
 
-def ld_mismatch(
-    noise: Noise | None,
-    blocks: Sequence[Conflicts],
-    roles: Sequence[str],
-    name_of: Callable[[int], str],
-) -> Check:
-    code = "ld-mismatch"
+def ld_mismatch(given: Evidence) -> Finding:
+    noise, blocks = given.noise, given.conflicts
     if noise is None and np.max(sum(each.tested for each in blocks)) < _MIN_PAIRS:
-        return not_run(code, "it needs LD, and SNPs with clear effects that are in strong LD")
+        return not_run("it needs LD, and SNPs with clear effects that are in strong LD")
     tested, found, worst_z, worst_pair = map(np.array, zip(*blocks, strict=True))
     values, faults = {}, []
-    for index, role in enumerate(roles):
+    for index, role in enumerate(given.roles):
         pairs, conflicts = int(tested[:, index].sum()), int(found[:, index].sum())
         variance = None if noise is None else float(noise.variances[index])
         worst = int(worst_z[:, index].argmax())
         values[role] = {"pairs": pairs, "conflicts": conflicts, "contrast_variance": variance}
         decisive = conflicts >= _CONFLICT_COUNT or worst_z[worst, index] > _DECISIVE_Z
         if decisive and conflicts > _CONFLICT_SHARE * pairs:
-            example = " and ".join(map(name_of, worst_pair[worst, index].tolist()))
+            example = " and ".join(map(given.snp_name, worst_pair[worst, index].tolist()))
             faults.append(
                 f"In the {role} GWAS, {conflicts:,} of {pairs:,} pairs of SNPs in strong LD have "
                 f"contradictory signs, such as {example}."
@@ -123,7 +109,6 @@ def ld_mismatch(
         "contradictory signs."
     )
     return judged(
-        code,
         bool(faults),
         " ".join(faults) or agreed,
         "Check the effect alleles and strand, that the panel has the GWAS' ancestry, and that N "
@@ -132,7 +117,7 @@ def ld_mismatch(
     )
 
 
-def _departure(noise: Noise, first: int, second: int) -> tuple[float, float, bool]:
+def _departure(noise: Noise, first: str, second: str) -> tuple[float, float, bool]:
     """How far an entry of the noise's covariance is from the identity's; its SE; and if clearly."""
     value, se = noise.departure(first, second)
     if first == second:

@@ -1,17 +1,16 @@
 """What the engine is asked to do, and what it needs of LD and GWAS sources."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from numpy.typing import NDArray
 
-from deem_scale.arrays import Bools, Floats, Ints
+from deem_scale.arrays import Ints
 from deem_scale.estimator.settings import Settings
 from deem_scale.estimator.snps import Ld
 from deem_scale.ld.format import Blocks
-
-ROLES = ("selection", "exposure", "outcome")
+from deem_scale.sumstats.store import Effects
 
 
 class LdSource(Protocol):
@@ -27,35 +26,26 @@ class LdSource(Protocol):
     def read_blocks(self, blocks: range, *, in_slices: bool = False) -> Iterator[Ld]: ...
 
 
-class Effects(Protocol):
-    """One GWAS over a run of the LD source's rows; NaN where it lacks the SNP."""
-
-    @property
-    def beta(self) -> Floats: ...
-    @property
-    def se(self) -> Floats: ...
-    @property
-    def n(self) -> Floats: ...
-    @property
-    def dropped_palindrome(self) -> Bools: ...
-
-
 class GwasSource(Protocol):
     def read(self, start: int, stop: int, palindromic: Any) -> Effects: ...
 
 
+class Pool(NamedTuple):
+    """Matched SNPs whose effects are wanted after the fit, beside DEEM's own instruments."""
+
+    role: str | None  # of the GWAS that chooses; None for SNPs spread evenly along the genome
+    p_threshold: float = 1
+
+
 @dataclass(frozen=True)
 class Job:
-    """One estimate. Without a selection GWAS, the exposure is split."""
+    """One estimate."""
 
-    selection: GwasSource | None
-    exposure: GwasSource
-    outcome: GwasSource
+    gwas: Mapping[str, GwasSource]  # by role
     settings: Settings
     palindromic: str
     rows: range  # of the LD source: all of them, or a region's
+    pools: frozenset[Pool] = frozenset()
 
-    @property
-    def sources(self) -> dict[str, GwasSource]:
-        given = zip(ROLES, (self.selection, self.exposure, self.outcome), strict=True)
-        return {role: source for role, source in given if source is not None}
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "settings", self.settings.for_gwas(self.gwas))

@@ -21,7 +21,7 @@ class LostSignals:
     def add(self, job: Job, found: Matched, start: int) -> None:
         exposure = found.effects["exposure"]
         if exposure.dropped_palindrome.any():
-            exposure = job.exposure.read(start, start + len(found.fate), "keep")
+            exposure = job.gwas["exposure"].read(start, start + len(found.fate), "keep")
         chi_square = (exposure.beta / exposure.se) ** 2
         notable = np.flatnonzero(chi_square > _STRONG / 2)
         notable = notable[np.argsort(chi_square[notable])]  # so that the strongest is written last

@@ -3,17 +3,19 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from enum import IntEnum
 
 import numpy as np
 
 from deem_scale.arrays import Ints
-from deem_scale.engine.jobs import Effects, GwasSource, Job, LdSource
+from deem_scale.engine.jobs import Job, LdSource
+from deem_scale.estimator.settings import Settings
 from deem_scale.estimator.snps import Snps, noise_scale
 from deem_scale.ld.format import CHUNK_ROWS
+from deem_scale.sumstats.format import Code
+from deem_scale.sumstats.store import Effects
 
 
-class Fate(IntEnum):
+class Fate(Code):
     """What became of a SNP of the LD source. The first reason that applies is the one given."""
 
     OUTSIDE_REGION = 0
@@ -28,9 +30,9 @@ class Fate(IntEnum):
     NEVER_SELECTED = 9  # in any split of the exposure
     SELECTED = 10
 
-    @property
-    def slug(self) -> str:
-        return self.name.lower().replace("_", "-")
+    @classmethod
+    def counts(cls, fate: Ints) -> dict["Fate", int]:
+        return {each: int(np.count_nonzero(fate == each.value)) for each in cls}
 
 
 @dataclass(frozen=True)
@@ -43,23 +45,23 @@ class Matched:
 
 
 class RunReader:
-    """Rows start to stop. A file that consecutive jobs share is read once."""
+    """Rows start to stop. A file that jobs share is read once."""
 
     def __init__(self, ld: LdSource, start: int, stop: int) -> None:
         self.start, self.stop = start, stop
         frequency = ld.array("variants/frequency", start, stop)
         self._monomorphic = (frequency == 0) | (frequency == 1)
-        self._last_read: dict[str, tuple[GwasSource, str, Effects]] = {}
+        self._read: dict[tuple[int, str], Effects] = {}
 
     def match(self, job: Job) -> Matched:
-        effects = {role: self._read(role, source, job) for role, source in job.sources.items()}
+        effects = self.effects(job)
         rows = np.arange(self.start, self.stop)
         fate = np.full(len(rows), Fate.SELECTED, np.int8)
         # Later assignments win, so reasons go from last to first.
-        if job.selection is not None:
+        if "selection" in effects:
             z = effects["selection"].beta / effects["selection"].se
             fate[~(np.abs(z) > job.settings.z_threshold)] = Fate.ABOVE_P_THRESHOLD
-        if not job.settings.as_published:
+        if not job.settings.estimator.trusts_panel:
             fate[self._monomorphic] = Fate.MONOMORPHIC
         for each in effects.values():
             fate[each.dropped_palindrome] = Fate.PALINDROMIC
@@ -69,12 +71,11 @@ class RunReader:
         matched = np.flatnonzero(fate >= Fate.ABOVE_P_THRESHOLD)
         return Matched(fate, matched, effects)
 
-    def _read(self, role: str, source: GwasSource, job: Job) -> Effects:
-        last = self._last_read.get(role)
-        if last is None or last[0] is not source or last[1] != job.palindromic:
-            last = source, job.palindromic, source.read(self.start, self.stop, job.palindromic)
-            self._last_read[role] = last
-        return last[2]
+    def effects(self, job: Job) -> dict[str, Effects]:
+        for source in job.gwas.values():
+            if (key := (id(source), job.palindromic)) not in self._read:
+                self._read[key] = source.read(self.start, self.stop, job.palindromic)
+        return {role: self._read[id(each), job.palindromic] for role, each in job.gwas.items()}
 
 
 def row_runs(ld: LdSource, rows: range) -> Iterator[RunReader]:
@@ -83,14 +84,14 @@ def row_runs(ld: LdSource, rows: range) -> Iterator[RunReader]:
         yield RunReader(ld, max(start, rows.start), min(start + CHUNK_ROWS, rows.stop))
 
 
-def scaled(found: Matched, exposure_inflation: float, rows: Ints) -> Snps:
+def scaled(found: Matched, settings: Settings, rows: Ints) -> Snps:
     """Step 2: the matched SNPs in units of Sy."""
     effects = found.effects
     matched = slice(None) if len(found.matched) == len(found.fate) else found.matched
     exposure, outcome = effects["exposure"], effects["outcome"]
-    selection = effects.get("selection", exposure)
+    selection = effects[settings.estimator.selector]
     gamma, Gamma, s = exposure.beta[matched], outcome.beta[matched], selection.beta[matched]
-    inflated = exposure.se[matched] * math.sqrt(exposure_inflation)
+    inflated = exposure.se[matched] * math.sqrt(settings.exposure_inflation)
     sx = noise_scale(gamma, inflated, exposure.n[matched])
     sy = noise_scale(Gamma, outcome.se[matched], outcome.n[matched])
     z_selection = s / selection.se[matched]

@@ -8,14 +8,14 @@ import numpy as np
 from deem_scale.arrays import Ints
 from deem_scale.diagnostics.contrasts import ROWS_AT_ONCE
 from deem_scale.engine.jobs import LdSource
+from deem_scale.engine.snp_table import BYTES_A_SNP
+from deem_scale.engine.survey import Survey
 from deem_scale.ld.format import SEGMENT_VALUES, triangle_size
 
 TASK_ROWS = 2**15  # long enough to hide dask's and the readers' overhead for each task
 
 _ROW_BYTES = 300  # reading and matching one row of three GWAS
-_MATCHED_BYTES = 95  # one matched SNP of one job, for as long as its task runs
-_SQUARES_OF_SELECTED = 96  # eleven float64 and two float32 matrices at the peak of pass 2
-_SQUARES_OF_SPLIT = 9  # R and its factor in float32, and a little more
+_MATCHED_BYTES = 170  # one matched SNP of one job, for as long as its task runs
 _RESULT_BYTES_A_SNP = 200  # the kept vectors, by block and joined
 _RESULT_BYTES_A_BLOCK = 5000
 
@@ -27,7 +27,6 @@ class Demand:
     matched: Ints
     candidates: Ints
     selected: Ints  # or an upper bound
-    split: bool
 
 
 def task_blocks(ld: LdSource, wanted: Ints) -> list[range]:
@@ -43,21 +42,12 @@ def task_blocks(ld: LdSource, wanted: Ints) -> list[range]:
     return runs
 
 
-def block_bytes(sizes: Ints, demand: Demand, *, in_slices: bool) -> Ints:
-    """The peak while one block is worked on."""
-    matched, candidates, selected = demand.matched, demand.candidates, demand.selected
+def block_bytes(sizes: Ints, demand: Demand, work: Sequence[Ints], *, in_slices: bool) -> Ints:
+    """The peak while one block is worked on. `work` is what each estimator needs there."""
     # The block before is freed only once the next has been read.
     ld = 2 * (2 * SEGMENT_VALUES + (0 if in_slices else triangle_size(sizes)))
-    selecting = 4 * candidates**2
-    rows = 4 * selected * matched
-    reaching = 2 * rows + 40 * selected**2
-    work = np.maximum.reduce([selecting, reaching, rows + _SQUARES_OF_SELECTED * selected**2])
-    if demand.split:
-        work = np.maximum(
-            work, _SQUARES_OF_SPLIT * matched**2 + 12 * candidates**2 + 5000 * matched
-        )
-    diagnostics = 8 * matched * np.minimum(matched, ROWS_AT_ONCE)
-    return ld + work + diagnostics
+    diagnostics = 8 * demand.matched * np.minimum(demand.matched, ROWS_AT_ONCE)
+    return ld + np.max([4 * demand.candidates**2, *work], axis=0) + diagnostics
 
 
 def run_bytes(ld: LdSource, runs: Sequence[range], jobs: int) -> int:
@@ -66,5 +56,7 @@ def run_bytes(ld: LdSource, runs: Sequence[range], jobs: int) -> int:
     return rows * (_ROW_BYTES + jobs * _MATCHED_BYTES)
 
 
-def result_bytes(matched: Ints, selected: Ints) -> int:
-    return int(_RESULT_BYTES_A_SNP * selected.sum() + _RESULT_BYTES_A_BLOCK * (matched > 0).sum())
+def result_bytes(survey: Survey, selected: Ints) -> int:
+    table = BYTES_A_SNP * (selected.sum() + 2 * sum(map(len, survey.pools.values())))
+    blocks = _RESULT_BYTES_A_BLOCK * np.count_nonzero(survey.matched)
+    return int(_RESULT_BYTES_A_SNP * selected.sum() + table + blocks + len(survey.fate))

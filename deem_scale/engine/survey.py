@@ -7,12 +7,13 @@ from itertools import combinations
 import numpy as np
 
 from deem_scale.arrays import Floats, Ints
-from deem_scale.engine.jobs import Job, LdSource
+from deem_scale.engine.jobs import Job, LdSource, Pool
 from deem_scale.engine.lost_signals import LostSignals
-from deem_scale.engine.matching import Fate, row_runs
+from deem_scale.engine.matching import Fate, Matched, row_runs
 from deem_scale.errors import DeemError
+from deem_scale.estimator.settings import z_for_p
 
-_SE_OUTLIER_SDS = 10
+_MOST_EVENLY_SPREAD = 250_000  # neighbours are in LD, so more would add little but memory
 _SMALL_Z = 1.5
 _SAME_Z = 0.01  # relative; a copy that was saved with fewer digits still counts as the same
 _SAME_SHARE = 0.9
@@ -22,25 +23,26 @@ _SAME_SAMPLE = 2000  # SNPs compared in each run of rows
 
 @dataclass(frozen=True)
 class Survey:
-    fates: Ints  # how many SNPs met each Fate, with all candidates counted as SELECTED
+    fate: Ints  # of every row, with all candidates as SELECTED
     matched: Ints  # in each block
     candidates: Ints
-    se_limits: tuple[float, float]  # of exposure and outcome, as published; else infinite
+    pools: dict[Pool, Ints]  # rows
+    se_limits: dict[str, float]  # by role; empty if no SE is too large
     lost_signals: Ints  # rows
     small_z_share: float  # of matched SNPs whose exposure |z| is small
 
 
 def survey(ld: LdSource, job: Job) -> Survey:
-    edges = ld.blocks.edges
-    fates = np.zeros(len(Fate), np.int64)
-    fates[Fate.OUTSIDE_REGION] = edges[-1] - len(job.rows)
+    edges, outlying = ld.blocks.edges, job.settings.estimator.outlying_se
+    fate = np.full(edges[-1], Fate.OUTSIDE_REGION, np.int8)
     matched, candidates = np.zeros((2, len(ld.blocks)), np.int64)
-    same = dict.fromkeys(combinations(job.sources, 2), 0)
+    same = dict.fromkeys(combinations(job.gwas, 2), 0)
     compared, small, lost = 0, 0, LostSignals(edges)
-    ses: dict[str, list[Floats]] = {"exposure": [], "outcome": []}
+    ses: dict[str, list[Floats]] = {"exposure": [], "outcome": []} if outlying < math.inf else {}
+    pools: dict[Pool, list[Ints]] = {pool: [] for pool in job.pools}
     for run in row_runs(ld, job.rows):
         found = run.match(job)
-        fates += np.bincount(found.fate, minlength=len(Fate))
+        fate[run.start : run.stop] = found.fate
         matched += np.diff(np.searchsorted(found.matched + run.start, edges))
         passing = np.flatnonzero(found.fate == Fate.SELECTED) + run.start
         candidates += np.diff(np.searchsorted(passing, edges))
@@ -57,32 +59,41 @@ def survey(ld: LdSource, job: Job) -> Survey:
         for first, second in same:
             gap = np.abs(z[first] - z[second])
             same[first, second] += int(np.count_nonzero(gap <= tolerance * (1 + z[first])))
-        if job.settings.as_published:
-            for role, values in ses.items():
-                values.append(found.effects[role].se[here])
-    _require_snps(job, fates)
+        for role, values in ses.items():
+            values.append(found.effects[role].se[here])
+        for pool, rows in pools.items():
+            rows.append(_in_pool(found, pool) + run.start)
+    _require_snps(job, fate, matched.sum(), candidates.sum())
     _require_different_data(same, compared)
-    limits = _se_limit(ses.pop("exposure")), _se_limit(ses.pop("outcome"))
-    return Survey(fates, matched, candidates, limits, lost.rows(), small / compared)
+    limits = {role: _se_limit(ses.pop(role), outlying) for role in list(ses)}
+    step = -(-matched.sum() // _MOST_EVENLY_SPREAD)
+    pooled = {p: np.hstack([each[:: 1 if p.role else step] for each in pools[p]]) for p in pools}
+    return Survey(fate, matched, candidates, pooled, limits, lost.rows(), small / compared)
 
 
-def _se_limit(parts: list[Floats]) -> float:
+def _in_pool(found: Matched, pool: Pool) -> Ints:
+    if pool.role is None:
+        return found.matched
+    z = found.effects[pool.role].beta / found.effects[pool.role].se
+    return found.matched[np.abs(z[found.matched]) > z_for_p(pool.p_threshold)]
+
+
+def _se_limit(parts: list[Floats], sds: float) -> float:
     values = np.concatenate([[], *parts])
     if len(values) < 2 or values.min() == values.max():  # the limit would be every SNP's SE
         return math.inf
     spread = values.std(ddof=1)
-    return float(np.median(values, overwrite_input=True) + _SE_OUTLIER_SDS * spread)
+    return float(np.median(values, overwrite_input=True) + sds * spread)
 
 
-def _require_snps(job: Job, fates: Ints) -> None:
-    matched = fates[Fate.ABOVE_P_THRESHOLD :].sum()
+def _require_snps(job: Job, fate: Ints, matched: int, candidates: int) -> None:
     if not matched:
-        counts = ", ".join(f"{fates[fate]:,} {fate.slug}" for fate in Fate if fates[fate])
+        counts = ", ".join(f"{n:,} {each.slug}" for each, n in Fate.counts(fate).items() if n)
         raise DeemError(
             f"No SNP is shared by all the GWAS files and the LD reference ({counts}). Check that "
             "they cover the same chromosomes, with the same SNP ids or genome build."
         )
-    if not fates[Fate.SELECTED]:
+    if not candidates:
         raise DeemError(
             f"No SNP is selected: none of the {matched:,} shared SNPs has p < "
             f"{job.settings.p_threshold:g} in the selection GWAS. Raise --p-threshold."

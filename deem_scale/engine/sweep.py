@@ -1,19 +1,25 @@
 """One pass over the blocks for several jobs, planned to fit in memory."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field, replace
+from contextlib import contextmanager
+from dataclasses import dataclass
 from functools import cached_property
-from itertools import chain
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from deem_scale.arrays import Ints
 from deem_scale.engine import plan
+from deem_scale.engine.first_pass import BlockResult
 from deem_scale.engine.jobs import Job, LdSource
+from deem_scale.engine.matching import Fate
+from deem_scale.engine.snp_table import SnpTable
 from deem_scale.engine.survey import Survey
-from deem_scale.engine.tasks import Share, Task
+from deem_scale.engine.tasks import JobInBlock, JobInTask, Task
 from deem_scale.errors import DeemError
+from deem_scale.estimator.combine import Fit
+from deem_scale.estimator.moments import Moments
+from deem_scale.estimator.solve import Equation
 from deem_scale.runtime.execution import Executor
 from deem_scale.runtime.resources import MB
 
@@ -23,23 +29,48 @@ _KEEP_BYTES_A_JOB = 130 * MB
 _MOST_KEEP_BYTES = 1200 * MB
 
 
-@dataclass
-class Running:
+class Procedure(NamedTuple):
+    """How the engine runs an estimator."""
+
+    in_block: Callable[[JobInBlock], BlockResult]
+    finish: Callable[[LdSource, list["ActiveJob"], Executor], None]  # gives each a fit or an error
+    block_bytes: Callable[[plan.Demand], Ints]
+    displaced: Fate  # of a candidate that is not selected
+    candidates_a_selected: int = 1  # at least, for the memory plan
+
+
+class ActiveJob:
     """A job between its survey and its result."""
 
-    number: int
-    job: Job
-    survey: Survey
-    selected: Ints  # in each block, or an upper bound
-    error: DeemError | None = field(default=None, init=False)
+    blocks: list[BlockResult]
+    snps: SnpTable
+    fit: Fit
+    equation: Equation | None = None
+    error: DeemError | None = None
 
-    @classmethod
-    def start(cls, number: int, job: Job, survey: Survey) -> "Running":
-        # A split keeps no vectors, and its matrices on selected SNPs are far below those on all.
-        return cls(number, job, survey, survey.candidates // (20 if job.selection is None else 1))
+    def __init__(self, number: int, job: Job, procedure: Procedure, survey: Survey) -> None:
+        self.number, self.job, self.procedure, self.survey = number, job, procedure, survey
+        self.selected = survey.candidates // procedure.candidates_a_selected  # a bound, at first
+        self.pooled_rows = np.unique(np.concatenate([np.empty(0, int), *survey.pools.values()]))
 
     def result_bytes(self) -> int:
-        return plan.result_bytes(self.survey.matched, self.selected)
+        return plan.result_bytes(self.survey, self.selected)
+
+    def moments(self) -> Moments:
+        return Moments.stack([each.moments for each in self.blocks if each.moments])
+
+    @contextmanager
+    def keeping_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except DeemError as error:
+            self.error = error
+
+    def in_task(self, ld: LdSource, run: range) -> JobInTask:
+        low, high = self.pooled_rows.searchsorted(ld.blocks.edges[[run.start, run.stop]])
+        counts = int(self.survey.matched[: run.start].sum()), int(self.survey.matched.sum())
+        found = self.survey.se_limits, self.pooled_rows[low:high], *counts
+        return JobInTask(self.number, self.job, self.procedure.in_block, *found)
 
 
 @dataclass(frozen=True)
@@ -47,29 +78,30 @@ class Sweep:
     """`gathers` says that results for every selected SNP come back, as in pass 1."""
 
     ld: LdSource
-    jobs: list[Running]
+    jobs: list[ActiveJob]
     executor: Executor
     gathers: bool = False
     only_selects: bool = False
-    diagnose: bool = False
 
     def run(
         self,
         function: Callable[[Any], list[Any]],
         label: str,
         wrap: Callable[[Task], Any] | None = None,
-    ) -> Iterator[tuple[Running, list[Any]]]:
-        """Each job with its per-block values in block order. One that fails gets its `error`."""
+    ) -> Iterator[tuple[ActiveJob, tuple[Any, ...]]]:
+        """Each job with its value from each task, in order. One that fails gets its `error`."""
+        if not self.jobs:
+            return
         in_slices = not self.fits()
         needs = self._needs(in_slices)
         largest = int(needs.argmax())
         name = self.ld.blocks.name(largest)
         keep_bytes = self._keep_bytes(int(needs[largest]))
         weight = self._demand.selected**2 / max(1, (self._demand.selected**2).sum())
-        tasks = [
-            Task(self.ld, run, self._shares(run), in_slices, int(keep_bytes * weight[run].sum()))
-            for run in self._runs
-        ]
+        tasks = []
+        for run in self._runs:
+            jobs = tuple(each.in_task(self.ld, run) for each in self.jobs)
+            tasks.append(Task(self.ld, run, jobs, in_slices, int(keep_bytes * weight[run].sum())))
         answers = self.executor.map(
             function,
             [wrap(task) for task in tasks] if wrap else tasks,
@@ -78,19 +110,17 @@ class Sweep:
             largest=f"Block {name} ({self._demand.matched[largest]:,} SNPs)",
             kept_bytes=self._result_bytes + keep_bytes,
         )
-        for running, parts in zip(self.jobs, zip(*answers, strict=True), strict=True):
-            running.error = next((part for part in parts if isinstance(part, DeemError)), None)
-            if running.error is None:
-                yield running, list(chain.from_iterable(parts))
+        for active, parts in zip(self.jobs, zip(*answers, strict=True), strict=True):
+            active.error = next((part for part in parts if isinstance(part, DeemError)), None)
+            if active.error is None:
+                yield active, parts
 
     def fits(self) -> bool:
         """Whether the largest block can be worked on with its LD held whole."""
         return bool(self._needs(in_slices=False).max() <= self._room())
 
     def _room(self) -> int:
-        return self.executor.task_headroom() - (
-            0 if self.executor.is_remote else self._result_bytes
-        )
+        return self.executor.task_headroom() - self._result_bytes * (not self.executor.is_remote)
 
     def _keep_bytes(self, task_bytes: int) -> int:
         if self.executor.is_remote or not self.gathers:
@@ -107,30 +137,15 @@ class Sweep:
     @cached_property
     def _demand(self) -> plan.Demand:
         sizes = [(each.survey.matched, each.survey.candidates, each.selected) for each in self.jobs]
-        split = any(each.job.selection is None for each in self.jobs)
-        matched, candidates, selected = np.max(sizes, axis=0)
-        demand = plan.Demand(matched, candidates, selected, split)
-        return replace(demand, selected=0 * selected, split=False) if self.only_selects else demand
+        return plan.Demand(*np.max(sizes, axis=0))
 
     @cached_property
     def _runs(self) -> list[range]:
         return plan.task_blocks(self.ld, np.flatnonzero(self._demand.matched))
 
     def _needs(self, in_slices: bool) -> Ints:
-        needs = plan.block_bytes(self.ld.blocks.sizes, self._demand, in_slices=in_slices)
-        return needs * (self._demand.matched > 0) + plan.run_bytes(
-            self.ld, self._runs, len(self.jobs)
-        )
-
-    def _shares(self, run: range) -> tuple[Share, ...]:
-        return tuple(
-            Share(
-                each.number,
-                each.job,
-                each.survey.se_limits,
-                matched_before=int(each.survey.matched[: run.start].sum()),
-                matched_in_all=int(each.survey.matched.sum()),
-                diagnose=self.diagnose,
-            )
-            for each in self.jobs
-        )
+        procedures = set() if self.only_selects else {each.procedure for each in self.jobs}
+        work = [each.block_bytes(self._demand) for each in procedures]
+        needs = plan.block_bytes(self.ld.blocks.sizes, self._demand, work, in_slices=in_slices)
+        besides = plan.run_bytes(self.ld, self._runs, len(self.jobs))
+        return needs * (self._demand.matched > 0) + besides

@@ -1,4 +1,4 @@
-"""The work that is done on a run of blocks. A task holds handles and block numbers, no data."""
+"""The work that is done on a run of blocks. A task holds handles and block numbers, no effects."""
 
 from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass
@@ -18,44 +18,46 @@ Value = TypeVar("Value")
 
 
 @dataclass(frozen=True)
-class Share:
+class JobInTask:
     """A job, with what its survey found that this run of blocks must know."""
 
     number: int
     job: Job
-    se_limits: tuple[float, float]
+    in_block: Callable[["JobInBlock"], Any]  # its estimator's pass 1
+    se_limits: dict[str, float]
+    pooled_rows: Ints
     matched_before: int
     matched_in_all: int
-    diagnose: bool
 
 
 @dataclass(frozen=True)
 class Task:
     ld: LdSource
     blocks: range
-    shares: tuple[Share, ...]
+    jobs: tuple[JobInTask, ...]
     in_slices: bool
     keep_bytes: int  # how much of the LD pass 1 may keep for pass 2
 
+    @property
+    def edges(self) -> Ints:
+        return self.ld.blocks.edges[self.blocks.start : self.blocks.stop + 1]
+
+    def reader(self) -> RunReader:
+        return RunReader(self.ld, int(self.edges[0]), int(self.edges[-1]))
+
 
 @dataclass(frozen=True)
-class Visit:
-    """One job in one block."""
-
-    share: Share
+class JobInBlock:
+    of: JobInTask
     block: int
     ld: Ld
     panel_size: float
     first_row: int
+    _memo: dict[str, tuple[Hashable, Any]]
     matched_before: int
     snps: Snps  # rows count from the start of the block
-    z: Floats  # one row for each GWAS
+    z: Floats  # one row for each of the job's GWAS
     eligible: Bools  # False where an SE is over its limit
-    _memo: dict[str, tuple[Hashable, Any]]
-
-    @property
-    def corrected_for(self) -> float:
-        return self.share.job.settings.panel_size_allowed_for(self.panel_size)
 
     def shared(self, kind: str, key: Hashable, compute: Callable[[], Value]) -> Value:
         """Work that the next job reuses if it has the same matched SNPs and the same key."""
@@ -66,65 +68,56 @@ class Visit:
         return self._memo[kind][1]
 
     def selection(self) -> tuple[Ints, Ints, Floats]:
-        settings = self.share.job.settings
-        key = (
-            self.snps.z_selection.tobytes(),
-            settings.p_threshold,
-            settings.max_r,
-            settings.as_published,
-        )
-        return self.shared("selection", key, lambda: select(self.ld, self.snps, settings))
+        given = self.of.job.settings
+        key = self.snps.z_selection.tobytes(), given.p_threshold, given.max_r, given.estimator
+        return self.shared("selection", key, lambda: select(self.ld, self.snps, given))
+
+    def kept(self) -> tuple[Ints, Ints]:
+        """The selected SNPs, and those that only an outlying SE keeps out."""
+        candidates, rivals, _ = self.selection()
+        survivors = candidates[rivals < 0]
+        eligible = self.eligible[survivors]
+        return survivors[eligible], survivors[~eligible]
 
 
-def visit_blocks(task: Task, work: Callable[[Visit], Value]) -> list[list[Value] | DeemError]:
+def visit_blocks(
+    task: Task, work: Callable[[JobInBlock], Value], reader: RunReader | None = None
+) -> list[list[Value] | DeemError]:
     """For each job, `work` in each block where it has SNPs. The LD is read once for all jobs.
 
     A job whose work fails gets its error and the others go on. Damaged LD fails the task.
     """
-    edges = task.ld.blocks.edges[task.blocks.start : task.blocks.stop + 1]
-    reader = RunReader(task.ld, int(edges[0]), int(edges[-1]))
-    outcomes: list[Any] = [[] for _ in task.shares]
-    walks = [_walk(reader, share, edges) for share in task.shares]
+    edges, reader = task.edges, reader or task.reader()
+    outcomes: list[Any] = [[] for _ in task.jobs]
+    walks = [_walk(reader, each, edges) for each in task.jobs]
     lds = task.ld.read_blocks(task.blocks, in_slices=task.in_slices)
     for block, first_row, ld in zip(task.blocks, edges.tolist(), lds, strict=False):
         memo: dict[str, tuple[Hashable, Any]] = {}
-        for number, (share, walk) in enumerate(zip(task.shares, walks, strict=True)):
+        for number, (job, walk) in enumerate(zip(task.jobs, walks, strict=True)):
             if isinstance(outcomes[number], DeemError):
                 continue
             try:
-                before, snps, z, eligible = next(walk)
-                if len(snps):
-                    visit = Visit(
-                        share,
-                        block,
-                        ld,
-                        task.ld.panel_size,
-                        first_row,
-                        before,
-                        snps,
-                        z,
-                        eligible,
-                        memo,
-                    )
-                    outcomes[number].append(work(visit))
+                here = JobInBlock(job, block, ld, task.ld.panel_size, first_row, memo, *next(walk))
+                if len(here.snps):
+                    outcomes[number].append(work(here))
             except DeemError as error:
                 outcomes[number] = error
     return outcomes
 
 
 def _walk(
-    reader: RunReader, share: Share, edges: Ints
+    reader: RunReader, of: JobInTask, edges: Ints
 ) -> Iterator[tuple[int, Snps, Floats, Bools]]:
-    found = reader.match(share.job)
+    found = reader.match(of.job)
     here = found.matched
-    x_limit, y_limit = share.se_limits
-    eligible = (found.effects["exposure"].se[here] < x_limit) & (
-        found.effects["outcome"].se[here] < y_limit
-    )
+    eligible = np.ones(len(here), bool)
+    for role, limit in of.se_limits.items():
+        eligible &= found.effects[role].se[here] < limit
     cuts = np.searchsorted(here, edges - reader.start).tolist()
     rows = here - np.repeat(edges[:-1] - reader.start, np.diff(cuts))
-    snps = scaled(found, share.job.settings.exposure_inflation, rows)
-    z = np.array([snps.z_selection, snps.g / snps.t, snps.G][-len(share.job.sources) :])
-    del found, here
+    snps = scaled(found, of.job.settings, rows)
+    by_role = {"selection": snps.z_selection, "exposure": snps.g / snps.t, "outcome": snps.G}
+    z = np.array([by_role[role] for role in of.job.gwas])
+    del found, here, by_role
     for low, high in pairwise(cuts):
-        yield share.matched_before + low, snps[low:high], z[:, low:high], eligible[low:high]
+        yield of.matched_before + low, snps[low:high], z[:, low:high], eligible[low:high]

@@ -11,8 +11,6 @@ from deem_scale.errors import DeemError
 from deem_scale.estimator import panel
 from deem_scale.estimator.kernels import inverse_root
 from deem_scale.estimator.moments import Moments
-from deem_scale.estimator.selection import PUBLISHED_SHRINKAGE
-from deem_scale.estimator.settings import Settings
 from deem_scale.estimator.snps import Ld, Snps
 
 _LARGEST_FOR_KERNEL = 300  # beyond this LAPACK is faster
@@ -59,11 +57,11 @@ class Matrices:
     overfit: float
 
 
-def selected_rows(ld: Ld, snps: Snps, kept: Ints, settings: Settings) -> Floats:
+def selected_rows(ld: Ld, snps: Snps, kept: Ints, shrinkage: float) -> Floats:
     """R[K, all]."""
     rows = ld(snps.rows[kept], snps.rows)
-    if settings.as_published:
-        rows *= PUBLISHED_SHRINKAGE
+    if shrinkage < 1:
+        rows *= shrinkage
         rows[np.arange(len(kept)), kept] = 1
     return rows
 

@@ -56,8 +56,8 @@ def ensemble(
 ) -> Fit:
     """`shifts` has a row for each of β1 and β2."""
     is_covariance = psi[0, 0] > 0 and psi[0, 1] ** 2 <= psi[0, 0] * psi[1, 1]
-    equations = total.equations(settings)
-    if second_alone or solution.beta1 is None or not (is_covariance or settings.as_published):
+    equations, estimator = total.equations(settings), settings.estimator
+    if second_alone or solution.beta1 is None or (estimator.guards_weak_data and not is_covariance):
         weights, estimate, spread = np.array([0.0, 1.0]), solution.beta2, psi[1, 1]
     elif not psi.diagonal().min() > 0:
         raise _no_variance()
@@ -67,7 +67,7 @@ def ensemble(
         weights /= weights.sum()
         estimate = float(weights @ [solution.beta1, solution.beta2])
         # The ridge steadies the weights. It is no part of the variance, except as published.
-        spread = weights @ (ridged if settings.as_published else psi) @ weights
+        spread = weights @ (ridged if estimator.ridged_variance else psi) @ weights
     if not spread > 0:
         raise _no_variance()
     se = math.sqrt(spread)
@@ -78,7 +78,7 @@ def ensemble(
     exposed = np.array([0, 1]) if settings.one_sample else weights
     correction = exposed @ (equations @ total.correction / (equations @ total.signal))
     too_few = settings.pleiotropy and shifts.shape[1] < FEWEST_BLOCKS
-    if settings.as_published or (strength >= WEAK_STRENGTH and not too_few):
+    if not estimator.guards_weak_data or (strength >= WEAK_STRENGTH and not too_few):
         method, pieces, z = "wald", [(estimate - Z95 * se, estimate + Z95 * se)], estimate / se
     else:
         method, pieces = "score", interval.confidence_set(total, estimate, Z95, settings)

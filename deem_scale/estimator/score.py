@@ -1,26 +1,20 @@
 """The debiased score and its derivative, block by block, from the projected vectors alone."""
 
-import math
+from typing import Any
 
 import numpy as np
 
-from deem_scale.accelerate import kernel
+from deem_scale.accelerate import inlined, kernel
 from deem_scale.arrays import Floats, Ints
 from deem_scale.estimator.block import Projected
 from deem_scale.estimator.moments import Point
-from deem_scale.estimator.settings import Settings
-
-_DENOMINATOR_FLOOR = 0.25  # as a share of Dy
 
 
-def denominator_floor(settings: Settings) -> float:
-    return -math.inf if settings.as_published else _DENOMINATOR_FLOOR
-
-
-def decorrelation(snps: Projected, point: Point, floor: float) -> Floats:
-    """The diagonal of Q."""
-    residual = snps.Dy + point.a * snps.Dx + point.tau * snps.Dp
-    return point.kappa * snps.Dx / np.maximum(residual, floor * snps.Dy)
+@inlined
+def decorrelation(kappa: float, Dx: Any, Dy: Any, Dr: Any, floor: float) -> tuple[Any, Any]:
+    """The diagonal of Q and its denominators, for one SNP or for many."""
+    denominator = np.maximum(Dr, floor * Dy)
+    return kappa * Dx / denominator, denominator
 
 
 def block_scores(
@@ -61,10 +55,8 @@ def _block_scores(
             Wr = WG[j] - beta * Wg[j]
             Dr = Dy[j] + tau * Dp[j] + beta * (beta - 2 * rho) * Dx[j]
             Dr_slope = tau_slope * Dp[j] - 2 * kappa * Dx[j]
-            floored = Dr < floor * Dy[j]
-            denominator = floor * Dy[j] if floored else Dr
-            Q = kappa * Dx[j] / denominator
-            Q_slope = -(Dx[j] + (0 if floored else Q * Dr_slope)) / denominator
+            Q, denominator = decorrelation(kappa, Dx[j], Dy[j], Dr, floor)
+            Q_slope = -(Dx[j] + (0 if Dr < denominator else Q * Dr_slope)) / denominator
             square = r * Wr - w[j] * Dr
             square_slope = -g[j] * Wr - r * Wg[j] - w[j] * Dr_slope
             scores[block] += g[j] * Wr - kappa * w[j] * Dx[j] - Q * square

@@ -7,15 +7,12 @@ from deem_scale.estimator.kernels import strongest_rivals
 from deem_scale.estimator.settings import Settings
 from deem_scale.estimator.snps import Ld, Snps
 
-# The authors' package replaces R by 0.999 R + 0.001 I.
-PUBLISHED_SHRINKAGE = 0.999
-
 
 def select(ld: Ld, snps: Snps, settings: Settings) -> tuple[Ints, Ints, Floats]:
     """The candidates; for each, the SNP that displaces it (-1 if it is kept), and their r."""
     candidates = np.flatnonzero(np.abs(snps.z_selection) > settings.z_threshold)
     rows = snps.rows[candidates]
     r = ld(rows, rows)
-    max_r = settings.max_r / (PUBLISHED_SHRINKAGE if settings.as_published else 1)
+    max_r = settings.max_r / settings.estimator.shrinkage
     rival = strongest_rivals(r, np.abs(snps.z_selection[candidates]), max_r)
     return candidates, np.where(rival < 0, -1, candidates[rival]), r[np.arange(len(r)), rival]

@@ -1,51 +1,54 @@
 """The choices that define an estimate."""
 
 import math
-from dataclasses import Field, dataclass, field, fields
-from numbers import Real
+from collections.abc import Collection
+from dataclasses import dataclass, replace
 from statistics import NormalDist
-from typing import Any
+from typing import Any, Self
 
 from deem_scale.errors import DeemError
+from deem_scale.estimator.variants import AS_PUBLISHED, SPLIT, THREE_GWAS, Estimator
+from deem_scale.option_fields import Checked, option
 
 DESIGNS = ("two-sample", "one-sample")
-# A split removes the exposure's noise by subtraction, so it gains from selecting less of it.
-SPLIT_P_THRESHOLD = 0.01
-
-
-def option(
-    default: Any,
-    text: str,
-    metavar: str | None = None,
-    *,
-    choices: tuple[str, ...] = (),
-    between: tuple[float, float] | None = None,
-) -> Any:
-    """A field that carries its own help text and its valid values."""
-    about = {"help": text, "metavar": metavar, "choices": choices, "between": between}
-    return field(default=default, metadata=about)
+P_VALUES = (1e-300, 1)
+_LAXEST_SPLIT_IN_ONE_SAMPLE = 0.05
 
 
 @dataclass(frozen=True)
-class Settings:
-    design: str = option(
-        DESIGNS[0], "one-sample if the exposure and outcome GWAS share people.", choices=DESIGNS
-    )
+class Settings(Checked):
+    design: str = option(DESIGNS[0], "one-sample if exposure and outcome share people.", DESIGNS)
     pleiotropy: bool = option(True, "Allow for balanced direct effects of SNPs on the outcome.")
     as_published: bool = option(False, "Give the numbers of the authors' R package, uncorrected.")
-    p_threshold: float = option(0.1, "Select SNPs with a p-value below this.", between=(1e-300, 1))
-    max_r: float = option(0.9, "Of two SNPs with this |r|, drop the weaker.", between=(1e-3, 1))
-    ridge: float = option(1.0, "c in the weights (R + cI)⁻¹.", between=(0.01, 1e4))
-    exposure_inflation: float = option(
-        1.0,
-        "The exposure's noise variance over what its SEs say: its LD score intercept.",
-        between=(0.2, 5),
+    p_threshold: Any = option(  # noqa: RUF009
+        None,
+        f"Select SNPs with a p-value below this.  [default: {THREE_GWAS.p_threshold}, or "
+        f"{SPLIT.p_threshold} without --selection]",
+        P_VALUES,
     )
-    seed: int = option(0, "For the split and for random methods.", between=(0, 2**32 - 1))
+    max_r: float = option(0.9, "Of two SNPs with this |r|, keep only one.", (1e-3, 1))
+    ridge: float = option(1.0, "c in the weights (R + cI)⁻¹.", (0.01, 10_000))
+    exposure_inflation: float = option(1.0, "The exposure's LD score intercept.", (0.2, 5))
+    seed: int = option(0, "For the split and for random methods.", (0, 2**32 - 1))
+    estimator: Estimator = THREE_GWAS  # follows from the GWAS, in `for_gwas`
 
-    def __post_init__(self) -> None:
-        for each in fields(self):
-            object.__setattr__(self, each.name, _checked(each, getattr(self, each.name)))
+    def for_gwas(self, roles: Collection[str]) -> Self:
+        """With the estimator that these GWAS call for, and its threshold if none was given."""
+        with_selection = AS_PUBLISHED if self.as_published else THREE_GWAS
+        chosen = with_selection if "selection" in roles else SPLIT
+        return replace(self, estimator=chosen, p_threshold=self.p_threshold or chosen.p_threshold)
+
+    def require_possible(self) -> None:
+        if self.estimator != SPLIT:
+            return
+        if self.as_published:
+            raise DeemError("The published estimator needs a third GWAS. Pass it as --selection.")
+        if self.one_sample and self.p_threshold > _LAXEST_SPLIT_IN_ONE_SAMPLE:
+            raise DeemError(
+                "In one sample, a split tells the effect from the overlap by contrasting selected "
+                f"SNPs with all SNPs. Use a --p-threshold of {_LAXEST_SPLIT_IN_ONE_SAMPLE} or "
+                "less, or pass --selection."
+            )
 
     @property
     def one_sample(self) -> bool:
@@ -54,32 +57,6 @@ class Settings:
     @property
     def z_threshold(self) -> float:
         return z_for_p(self.p_threshold)
-
-    def panel_size_allowed_for(self, panel_size: float) -> float:
-        """The published estimator takes the panel's LD for the truth."""
-        return math.inf if self.as_published else panel_size
-
-
-def _checked(option: Field[Any], value: Any) -> Any:
-    """The value as a plain Python one, whatever numpy type it came in."""
-    choices, between = option.metadata["choices"], option.metadata["between"]
-    if value is None and option.default is None:
-        return None
-    if isinstance(option.default, bool):
-        if value in (True, False):
-            return bool(value)
-        expected = "true or false"
-    elif between:
-        whole = isinstance(option.default, int)
-        number = float(value) if isinstance(value, Real) else math.nan
-        if between[0] <= number <= between[1] and (number.is_integer() or not whole):
-            return int(number) if whole else number
-        expected = f"a {'whole ' * whole}number between {between[0]:g} and {between[1]:g}"
-    elif not choices or value in choices:
-        return value
-    else:
-        expected = f"one of {', '.join(choices)}"
-    raise DeemError(f"--{option.name.replace('_', '-')} must be {expected}, not {value!r}.")
 
 
 def z_for_p(p: float) -> float:

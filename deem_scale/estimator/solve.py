@@ -10,7 +10,7 @@ from deem_scale.errors import DeemError
 from deem_scale.estimator.block import Projected
 from deem_scale.estimator.moments import Moments, Point
 from deem_scale.estimator.root import nearest_downward_root
-from deem_scale.estimator.score import block_scores, denominator_floor
+from deem_scale.estimator.score import block_scores
 from deem_scale.estimator.settings import Settings
 
 
@@ -40,7 +40,7 @@ class Equation:
     @property
     def profiles_tau(self) -> bool:
         """Whether τ follows β, which frees β1 from β2. In one sample, ρ needs β2 anyway."""
-        return not (self.settings.as_published or self.settings.one_sample)
+        return self.settings.estimator.profiles_tau and not self.settings.one_sample
 
     def nuisance(self, beta: float) -> Point:
         """Where ρ and τ are estimated for the score at `beta`."""
@@ -50,7 +50,7 @@ class Equation:
         at = self.nuisance(beta)
         moves = self.profiles_tau and self.settings.pleiotropy
         tau_slope = -2 * self.total.scores(beta, 0)[0] / self.total.trace_p if moves else 0.0
-        floor = denominator_floor(self.settings)
+        floor = self.settings.estimator.denominator_floor
         return block_scores(self.snps, self.edges, Point(beta, at.rho, at.tau), tau_slope, floor)
 
     def score(self, beta: float) -> tuple[float, float]:
@@ -73,7 +73,7 @@ def solve(equation: Equation) -> Solution:
     if equation.profiles_tau and total.signal[0] > 0:
         start = total.outcome[0] / total.signal[0]  # the root if Q were the same for all SNPs
     beta1 = nearest_downward_root(equation.score, start, equation.nuisance(beta2).rho, total.unit)
-    if beta1 is None and settings.as_published:
+    if beta1 is None and not settings.estimator.guards_weak_data:
         raise DeemError(
             "The estimating equation has no root: the selected SNPs are too weak. Without "
             "--as-published you get an interval that stays valid for weak instruments."

@@ -11,7 +11,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from deem_scale.arrays import Bools, Floats, Ints
-from deem_scale.errors import DeemError
 from deem_scale.estimator import block, panel
 from deem_scale.estimator.combine import Fit, deletion_shift, ensemble
 from deem_scale.estimator.kernels import split_instruments
@@ -22,7 +21,6 @@ from deem_scale.estimator.solve import Solution, require_information
 from deem_scale.estimator.split_ld import Windows
 
 NOISE_RATIO = 0.7  # k
-_LAXEST_IN_ONE_SAMPLE = 0.05
 _FEWEST_DRAWS, _MOST_DRAWS = 8, 32  # each is used as e and as −e
 _DRAWS_TIMES_SNPS = 2_000_000
 
@@ -32,17 +30,6 @@ class _Instrument:
     h: Floats
     outside: Floats  # h times the panel's overfit factor: how h acts outside the panel
     response: Floats  # how `outside` changes along each draw of the noise
-
-
-def require_splittable(settings: Settings) -> None:
-    if settings.as_published:
-        raise DeemError("The published estimator needs a third GWAS. Pass it as --selection.")
-    if settings.one_sample and settings.p_threshold > _LAXEST_IN_ONE_SAMPLE:
-        raise DeemError(
-            "In one sample, a split tells the effect from the overlap by contrasting selected "
-            f"SNPs with all SNPs. Use a --p-threshold of {_LAXEST_IN_ONE_SAMPLE} or less, or "
-            "pass --selection."
-        )
 
 
 def draws_for(n_snps: int, *, one_sample: bool) -> int:

@@ -6,35 +6,39 @@ from deem_scale.accelerate import kernel
 from deem_scale.arrays import Floats
 from deem_scale.estimator.block import Matrices
 from deem_scale.estimator.moments import Point
-from deem_scale.estimator.score import decorrelation, denominator_floor
+from deem_scale.estimator.score import decorrelation
 from deem_scale.estimator.solve import Equation, Solution
 
 
 def variance_point(equation: Equation, solution: Solution) -> Point:
     pilot = solution.pilot
-    if equation.settings.as_published:
+    if not equation.settings.estimator.guards_weak_data:
         return Point(pilot.beta, pilot.rho, max(pilot.tau, 0.0))
     return equation.total.feasible(pilot)
 
 
 def block_traces(m: Matrices, point: Point, floor: float) -> Floats:
     """tr(AB), tr(AC), tr(BB), tr(BC) and tr(CC) of one block."""
-    return _traces(m.W, m.x, m.y, m.p, point.a, point.kappa, point.tau, floor)
+    residual, A, B, wDy = _products(m.W, m.x, m.y, m.p, point.a, point.tau)
+    Q, _ = decorrelation(point.kappa, A.diagonal(), wDy, B.diagonal(), floor)  # w cancels
+    return _traces(m.W, Q, residual, A, B)
 
 
 @kernel
-def _traces(
-    W: Floats, x: Floats, y: Floats, p: Floats, a: float, kappa: float, tau: float, floor: float
-) -> Floats:
-    size = len(W)
-    residual, QW = np.empty((size, size)), np.empty((size, size))
-    for i in range(size):
-        for j in range(size):
+def _products(
+    W: Floats, x: Floats, y: Floats, p: Floats, a: float, tau: float
+) -> tuple[Floats, ...]:
+    residual, wDy = np.empty(W.shape), np.empty(len(W))
+    for i in range(len(W)):
+        wDy[i] = W[i] @ y[i]
+        for j in range(len(W)):
             residual[i, j] = y[i, j] + a * x[i, j] + tau * p[i, j]
-    A, B = W @ x, W @ residual
-    Q = np.empty(size)
-    for j in range(size):
-        Q[j] = kappa * A[j, j] / max(B[j, j], floor * (W[j] @ y[j]))  # the projections' w cancels
+    return residual, W @ x, W @ residual, wDy
+
+
+@kernel
+def _traces(W: Floats, Q: Floats, residual: Floats, A: Floats, B: Floats) -> Floats:
+    size, QW = len(W), np.empty(W.shape)
     for i in range(size):
         for j in range(size):
             QW[i, j] = (Q[i] + Q[j]) / 2 * W[i, j]  # ½(QW + WQ)
@@ -67,7 +71,9 @@ def score_covariance(equation: Equation, traces: Floats, point: Point) -> Floats
 def nuisance_loadings(equation: Equation, point: Point) -> tuple[float, float]:
     """a3 and a4: how errors in ρ and τ pass into the debiased score."""
     snps, total, settings = equation.snps, equation.total, equation.settings
-    wQ = snps.w * decorrelation(snps, point, denominator_floor(settings))
+    Dr = snps.Dy + point.a * snps.Dx + point.tau * snps.Dp
+    floor = settings.estimator.denominator_floor
+    wQ = snps.w * decorrelation(point.kappa, snps.Dx, snps.Dy, Dr, floor)[0]
     a4 = float(wQ @ snps.Dp / total.trace_p) if settings.pleiotropy else 0.0
     a3 = -1 - 2 * point.beta * (wQ @ snps.Dx / total.trace_x - a4) if settings.one_sample else 0.0
     return float(a3), a4

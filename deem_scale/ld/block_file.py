@@ -9,14 +9,10 @@ import numpy as np
 
 from deem_scale.arrays import Bools, Ints
 from deem_scale.errors import DeemError
-from deem_scale.ld.format import Blocks, chromosome_name
-from deem_scale.ld.sources import (
-    CHROMOSOME_HEADINGS,
-    MAX_POSITION,
-    chromosome_code,
-    heading,
-    table_rows,
-)
+from deem_scale.ld.format import Blocks
+from deem_scale.ld.sources import MAX_POSITION
+from deem_scale.textio.chromosomes import CHROMOSOME_HEADINGS, chromosome_code, chromosome_name
+from deem_scale.textio.fields import heading, table_rows
 
 _HEADINGS = (
     CHROMOSOME_HEADINGS,

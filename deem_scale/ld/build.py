@@ -11,7 +11,7 @@ from deem_scale.errors import Caution, DeemError
 from deem_scale.ld import boundaries, genome_builds
 from deem_scale.ld.block_file import Regions, read_regions
 from deem_scale.ld.catalogue import OUTSIDE_BLOCKS, RARE, TOO_MANY_MISSING, Catalogue
-from deem_scale.ld.format import SEGMENT_VALUES, Blocks, checksum, chromosome_name, triangle_size
+from deem_scale.ld.format import SEGMENT_VALUES, Blocks, checksum, triangle_size
 from deem_scale.ld.genome_builds import Evidence
 from deem_scale.ld.genotypes.files import Fileset, find_filesets
 from deem_scale.ld.genotypes.opening import open_panel, read_header
@@ -20,6 +20,7 @@ from deem_scale.ld.segments import MAX_BLOCK_SNPS, Span, refuse_huge
 from deem_scale.ld.sources import Location, reading
 from deem_scale.ld.writer import Provenance, Values, drafting, write_store
 from deem_scale.runtime.execution import Executor
+from deem_scale.textio.chromosomes import chromosome_name
 
 _NOTABLE_SHARE_OUTSIDE = 0.05
 _NOTABLE_SHARE_MISSING = 0.05

@@ -13,9 +13,10 @@ import polars as pl
 from deem_scale.arrays import Bools, Floats, Ints
 from deem_scale.errors import DeemError
 from deem_scale.ld.format import Blocks
-from deem_scale.ld.sources import CHROMOSOME_CODES, MAX_POSITION
+from deem_scale.ld.sources import MAX_POSITION
 from deem_scale.runtime.execution import Executor
-from deem_scale.runtime.text import read_chunks
+from deem_scale.textio import chromosomes
+from deem_scale.textio.streams import read_chunks
 
 OTHER_CHROMOSOME = "other-chromosome"
 NO_POSITION = "no-position"
@@ -153,7 +154,6 @@ class Catalogue:
             setattr(self, name, getattr(self, name)[which])
 
     def _typed(self, batch: pl.DataFrame, path: Path) -> pl.DataFrame:
-        name = pl.col("chromosome").cast(pl.String).str.to_uppercase().str.strip_prefix("CHR")
         position = batch["position"].cast(pl.Float64, strict=False)  # R writes 1e+06
         valid = ((position == position.floor()) & (position.abs() <= MAX_POSITION)).fill_null(False)
         if not valid.all():
@@ -166,7 +166,7 @@ class Catalogue:
             # Never empty: zarr would leave out a chunk of empty strings.
             pl.col("id").replace("", "."),
             pl.col(LABELS[1:]).str.to_uppercase().replace("", "."),
-            chromosome=name.replace_strict(CHROMOSOME_CODES, default=0, return_dtype=pl.Int8),
+            chromosome=chromosomes.coded(batch["chromosome"]),
             position=position.cast(pl.Int32),
             frequency=_frequency(batch, path),
             row=pl.int_range(self.n_read, self.n_read + len(batch), dtype=pl.UInt32),

@@ -1,7 +1,7 @@
 """Names and constants of the LD store's format, which docs/formats.md describes."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +9,7 @@ import numpy as np
 import xxhash
 
 from deem_scale.arrays import Ints
+from deem_scale.textio.chromosomes import chromosome_name
 
 FORMAT = "deem-ld"
 FORMAT_VERSION = 1
@@ -16,7 +17,6 @@ FORMAT_VERSION = 1
 R_SCALE = 32767  # a correlation r is stored as round(r * R_SCALE)
 SEGMENT_VALUES = 2**21  # a segment holds whole blocks up to this size, or rows of one larger block
 CHUNK_ROWS = 2**16  # chunk length of the arrays in TABLES, or their whole length if that is less
-CHROMOSOME_X = 23
 
 # Every array is one-dimensional and uncompressed, with chunks named c.0, c.1, ...
 TABLES = {
@@ -68,8 +68,11 @@ def triangle_size(rows: Any) -> Any:
     return rows * (rows - 1) // 2
 
 
-def chromosome_name(code: int) -> str:
-    return "X" if code == CHROMOSOME_X else str(code)
+def chunks_of(rows: Ints) -> Iterator[tuple[int, int, Ints]]:
+    """Bounded runs that cover the increasing `rows`: start, stop, and rows counted from start."""
+    for part in np.split(rows, np.flatnonzero(np.diff(rows // CHUNK_ROWS)) + 1):
+        if len(part):
+            yield int(part[0]), int(part[-1]) + 1, part - part[0]
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from deem_scale.errors import DeemError
-from deem_scale.ld.format import chromosome_name
-from deem_scale.ld.sources import chromosome_code
+from deem_scale.textio.chromosomes import chromosome_code, chromosome_name
 
 # Chromosomes 1 to 22 and X.
 # fmt: off

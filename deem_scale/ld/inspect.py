@@ -1,7 +1,6 @@
 """Describes and verifies an LD store."""
 
 import os
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -10,28 +9,10 @@ import numpy as np
 from deem_scale.errors import Caution
 from deem_scale.ld import format as ld_format
 from deem_scale.ld.format import CHUNK_ROWS, triangle_size
+from deem_scale.ld.info import LdInfo
 from deem_scale.ld.store import LdStore
 from deem_scale.runtime.progress import progress
-
-
-@dataclass(frozen=True)
-class LdInfo:
-    """What an LD store holds. `left_out` and `n_variants` add up to the SNPs of its source."""
-
-    location: str
-    format_version: int
-    fingerprint: str
-    panel_size: int
-    n_variants: int
-    n_blocks: int
-    largest_block: int
-    chromosomes: list[str]
-    genome_build: str | None
-    size_bytes: int
-    source: str
-    left_out: dict[str, int]
-    n_monomorphic: int
-    cautions: list[Caution]
+from deem_scale.textio.chromosomes import chromosome_name
 
 
 def describe_store(location: str | os.PathLike[str]) -> LdInfo:
@@ -65,7 +46,7 @@ def _describe(store: LdStore) -> LdInfo:
             n_variants=store.n_variants,
             n_blocks=len(blocks),
             largest_block=int(blocks.sizes.max()),
-            chromosomes=list(map(ld_format.chromosome_name, np.unique(blocks.chromosome).tolist())),
+            chromosomes=list(map(chromosome_name, np.unique(blocks.chromosome).tolist())),
             genome_build=store.genome_build,
             size_bytes=_size(store.location),
             source=attributes["source"],

@@ -61,10 +61,8 @@ class Provenance:
 def is_store(path: Path) -> bool:
     """Of any version, and damaged or not."""
     try:
-        return (
-            json.loads((path / "zarr.json").read_bytes())["attributes"]["format"]
-            == ld_format.FORMAT
-        )
+        attributes = json.loads((path / "zarr.json").read_bytes())["attributes"]
+        return attributes["format"] == ld_format.FORMAT
     except (OSError, ValueError, KeyError, TypeError):
         return (path / chunk_key("segments/first_row")).is_file() and (path / "ld").is_dir()
 

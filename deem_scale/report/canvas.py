@@ -17,7 +17,7 @@ from matplotlib.ft2font import FT2Font
 from matplotlib.textpath import text_to_path
 from matplotlib.ticker import MaxNLocator
 
-from deem_scale.report.wording import one_line
+from deem_scale.textio.escaping import one_line
 
 WIDTH = 7.2  # inches: a journal's two columns
 FONT_SIZE = 8.0

@@ -9,9 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
-from deem_scale.report import canvas, wording
+from deem_scale.report import canvas
 from deem_scale.report.canvas import BLUE, GREY, INK, WIDTH
-from deem_scale.report.estimates import Estimate
+from deem_scale.result import wording
+from deem_scale.result.estimates import Estimate
 
 _ROW = 0.2  # inches, as are all places on the page
 _MARGIN = 0.08

@@ -1,17 +1,10 @@
 """A methods paragraph that says what was done, to adapt for a manuscript."""
 
-from collections.abc import Mapping
+from deem_scale.comparison.registry import DEEM_PAPER, METHODS
+from deem_scale.result import wording
+from deem_scale.result.estimators import DESCRIPTIONS
+from deem_scale.result.record import Result
 
-from deem_scale.report import wording
-from deem_scale.report.estimates import Estimate
-from deem_scale.result import Result
-
-_DEEM_ID = "arXiv:2408.05386"
-_DEEM_PAPER = (
-    "Wang R, Zhang H, Lin X. Debiased estimating equation method for robust and efficient "
-    "Mendelian randomization using a large number of correlated weak and invalid instruments. "
-    f"{_DEEM_ID}."
-)
 _PALINDROMES = {
     "infer": "palindromic SNPs were kept where their strand could be inferred",
     "keep": "palindromic SNPs were kept as labelled",
@@ -19,19 +12,13 @@ _PALINDROMES = {
 }
 
 
-def methods_text(
-    result: Result, estimates: Mapping[str, Estimate], citations: Mapping[str, str]
-) -> tuple[list[str], list[str]]:
+def methods_text(result: Result) -> tuple[list[str], list[str]]:
     """The paragraphs, and the references that their numbers point to."""
-    by_instruments: dict[str, list[str]] = {}
-    for name, values in result.methods.items():
-        if not values["error"]:
-            by_instruments.setdefault(values["instruments"], []).append(name)
-    numbers = {_DEEM_PAPER: 1}
+    by_instruments, numbers = wording.by_instruments(result), {DEEM_PAPER: 1}
 
     def cited(name: str) -> str:
-        source = _DEEM_PAPER if _DEEM_ID in citations[name] else citations[name]
-        return f"{estimates[name].label}\u00a0[{numbers.setdefault(source, len(numbers) + 1)}]"
+        number = numbers.setdefault(METHODS[name].citation, len(numbers) + 1)
+        return f"{METHODS[name].label}\u00a0[{number}]"
 
     sentences = [*_design(result), *_instruments(result), *_inference(result)]
     others = [f"{', '.join(map(cited, names))}: {snps}" for snps, names in by_instruments.items()]
@@ -46,31 +33,21 @@ def _design(result: Result) -> list[str]:
         f"equation method (DEEM) [1], in deem-scale {result.versions['deem-scale']}."
     ]
     said += ["The data were simulated."] * wording.is_simulated(result)
-    estimator = {
-        "deem": "We used deem-scale's default estimator, which adds corrections to the "
-        "published one.",
-        "deem-as-published": "We used the estimator as published, with no further correction.",
-        "deem-split": "With no separate GWAS to select SNPs, we used an extension by deem-scale, "
-        "which is not the estimator of that paper: the exposure GWAS was split into two "
-        "independent parts by adding and subtracting random noise, and the score was averaged "
-        f"over several splits (seed {result.options['seed']}).",
-    }
-    return [*said, estimator[result.estimator]]
+    return [*said, DESCRIPTIONS[result.estimator].method.format(**result.options)]
 
 
 def _instruments(result: Result) -> list[str]:
     options, ld = result.options, result.inputs.get("ld")
-    split = result.estimator == "deem-split"
+    about = DESCRIPTIONS[result.estimator]
     region = f" in region {options['region']}" if options["region"] else ""
-    source = "one part of each split" if split else "a separate GWAS of the exposure"
+    pruning = f", dropping the {about.dropped} of any two with |r| of {options['max_r']:g} or more"
     p = wording.threshold(options["p_threshold"])
     said = [
         f"After alleles were aligned, {result.n_matched:,} SNPs{region} were usable in every GWAS; "
         f"{_PALINDROMES[options['palindromic']]}.",
-        f"SNPs with p < {p} in {source} were selected"
-        + (f", dropping the weaker of any two with |r| above {options['max_r']:g}." if ld else "."),
+        f"SNPs with p < {p} in {about.selected_in} were selected{pruning if ld else ''}.",
     ]
-    used = f"This gave {result.n_snps:,} instruments" + " over all splits" * split
+    used = f"This gave {result.n_snps:,} instruments{about.counted}"
     if not ld:
         return [*said, f"{used}, which were taken to be independent."]
     return [

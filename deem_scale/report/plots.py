@@ -7,13 +7,15 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullLocator
 
 from deem_scale.arrays import Floats, Ints
+from deem_scale.engine.snp_table import SnpEffects
 from deem_scale.estimator.combine import Z95
 from deem_scale.estimator.interval import score_test
-from deem_scale.ld.format import chromosome_name
-from deem_scale.report import canvas, wording
+from deem_scale.report import canvas
 from deem_scale.report.canvas import BLUE, INK, PALE, VERMILION
-from deem_scale.report.plot_data import Influence, PlotData, SnpEffects
-from deem_scale.result import Result
+from deem_scale.report.plot_data import Influence, PlotData
+from deem_scale.result import wording
+from deem_scale.result.record import Result
+from deem_scale.textio.chromosomes import chromosome_name
 
 MOST_WITH_ERROR_BARS = 100
 MOST_AS_POINTS = 2000
@@ -50,8 +52,8 @@ def has_group_means(result: Result) -> bool:
 
 
 def scatter(result: Result, data: PlotData) -> Figure:
-    guide = data.effects.get("selection", data.effects["exposure"])
-    exposure, outcome = data.effects["exposure"], data.effects["outcome"]
+    roles = data.settings.estimator.selector, "exposure", "outcome"
+    guide, exposure, outcome = (data.instruments.effects[role] for role in roles)
     sign = np.where(guide.beta < 0, -1.0, 1.0)
     x, y = sign * exposure.beta, sign * outcome.beta
     figure = canvas.new_figure(3.3)
@@ -174,7 +176,7 @@ def influence(result: Result, blocks: Influence) -> Figure:
 
 def _along_genome(axes: Axes, blocks: Influence) -> tuple[Floats, Ints]:
     """Labels the axis, and gives each block's place and whether its chromosome is an odd one."""
-    if blocks.chromosome is None:
+    if not blocks.chromosome.any():
         axes.set_xlabel("SNP number")
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
         return blocks.position, np.zeros(len(blocks.position), int)

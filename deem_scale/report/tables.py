@@ -1,17 +1,14 @@
 """Tab-separated tables that R, pandas and spreadsheets all read as they were meant."""
 
 import csv
-import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from deem_scale.report import wording
-from deem_scale.report.estimates import Estimate
-from deem_scale.result import Result
-
-# A spreadsheet would run such text as a formula. A sign alone, as for a deletion, is harmless.
-FORMULA = re.compile(r"^[=+@-].")
+from deem_scale.result import wording
+from deem_scale.result.estimates import of_methods
+from deem_scale.result.record import Result
+from deem_scale.textio.escaping import for_table
 
 
 def write_table(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:
@@ -22,22 +19,17 @@ def write_table(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:
         writer.writerows([_cell(row[column]) for column in rows[0]] for row in rows)
 
 
-def as_text(value: str) -> str:
-    text = wording.one_line(value)
-    return f"'{text}" if FORMULA.match(text) else text
-
-
 def _cell(value: Any) -> Any:
     if value is None:
         return "NA"
-    return as_text(value) if isinstance(value, str) else value
+    return for_table(value) if isinstance(value, str) else value
 
 
-def mr_rows(result: Result, estimates: Mapping[str, Estimate]) -> list[dict[str, Any]]:
+def mr_rows(result: Result) -> list[dict[str, Any]]:
     """The columns of TwoSampleMR's `mr` and `generate_odds_ratios`, and two of ours."""
     rows = []
-    for each in estimates.values():
-        low, high = (each.pieces[0][0], each.pieces[-1][1]) if each.pieces else (None, None)
+    for each in of_methods(result).values():
+        low, high = each.ends
         odds = {"or": each.value, "or_lci95": low, "or_uci95": high}
         gap = f"The 95% confidence set is {wording.interval(each.pieces)}."
         rows.append(

@@ -1,5 +1,6 @@
 """Runs independent tasks through dask, on local threads or a cluster, within a memory limit."""
 
+import logging
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from functools import partial
@@ -13,6 +14,7 @@ from deem_scale.runtime import resources
 from deem_scale.runtime.progress import progress
 from deem_scale.runtime.resources import MB, format_size
 
+_log = logging.getLogger(__name__)
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
 
@@ -96,6 +98,7 @@ class Executor:
             room = self.headroom() - kept_bytes
             self._refuse_beyond(room, task_bytes, largest, smaller)
             threads = max(1, min(self.workers, len(tasks), room // max(task_bytes, 1)))
+            _log.debug("%d tasks of up to %d bytes, on %d threads", len(tasks), task_bytes, threads)
             self._reserve = _RESERVE_ONCE_RUNNING
             return _map_on_threads(function, tasks, threads, advance)
 

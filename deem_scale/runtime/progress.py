@@ -1,20 +1,32 @@
-"""Progress bars, drawn on standard error and only when it is a terminal."""
+"""Each stage of work is logged, and drawn as a bar if standard error is a terminal."""
 
+import logging
 import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+
+_log = logging.getLogger(__name__)
+
+
+def is_quiet() -> bool:
+    return not _log.isEnabledFor(logging.WARNING)
 
 
 @contextmanager
 def progress(label: str, total: float | None) -> Iterator[Callable[[float], None]]:
     """Yield a function that advances the bar by an amount."""
-    if not (sys.stderr and sys.stderr.isatty()):
+    _log.info("%s", label)
+    began = time.monotonic()
+    # Lines of the log would break up a bar.
+    if is_quiet() or _log.isEnabledFor(logging.INFO) or not (sys.stderr and sys.stderr.isatty()):
         yield lambda amount: None
-        return
-    from rich.console import Console
-    from rich.markup import escape
-    from rich.progress import Progress
+    else:
+        from rich.console import Console
+        from rich.markup import escape
+        from rich.progress import Progress
 
-    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
-        task = bar.add_task(escape(label), total=total)
-        yield lambda amount: bar.advance(task, amount)
+        with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+            task = bar.add_task(escape(label), total=total)
+            yield lambda amount: bar.advance(task, amount)
+    _log.debug("%s took %.2f s", label, time.monotonic() - began)

@@ -1,93 +1,63 @@
 """The traits and studies to simulate."""
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass
 from itertools import combinations
-from numbers import Integral, Real
-from typing import Any
 
 from deem_scale.errors import DeemError
-
-STUDIES = ("selection", "exposure", "outcome")
-_DISTRIBUTIONS = ("normal", "laplace")
+from deem_scale.option_fields import Checked, flag, option
+from deem_scale.sumstats.source import ROLES
 
 _SHARE = (0, 1)
 _EFFECT = (-100, 100)
 _HERITABILITY = (0, 100)
 _PEOPLE = (100, 10**10)
 _INFLATION = (0.01, 100)
-
-
-def _number(default: float, limits: tuple[float, float], text: str) -> Any:
-    return field(default=default, metadata={"help": text, "limits": limits})
-
-
-def checked_number(name: str, value: Any, limits: tuple[float, float], *, whole: bool) -> Any:
-    """`value` as a plain int or float, if it is one and lies within the limits."""
-    low, high = limits
-    is_number = isinstance(value, Integral if whole else Real) and not isinstance(value, bool)
-    if not (is_number and low <= value <= high):
-        kind = "a whole number" if whole else "a number"
-        raise DeemError(f"{_flag(name)} must be {kind} from {low:,} to {high:,}, not {value!r}.")
-    return int(value) if whole else float(value)
-
-
-def _flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
+_OVERLAP = "Share of the smaller of these two GWAS that is in both."
+_NOISE = "Noise variance of this GWAS over what its SEs say."
 
 
 @dataclass(frozen=True)
-class SimulationDesign:
+class SimulationSize(Checked):
+    n_snps: int = option(16_000, "SNPs of the synthetic founders.", (1, 500_000))
+    copies: int = option(1, "Independent copies of them.", (1, 10_000))
+    panel_size: int = option(503, "People in the LD panel.", (2, 1_000_000))
+    seed: int = option(0, "For all that is random.", (0, 2**64 - 1))
+
+
+@dataclass(frozen=True)
+class SimulationDesign(Checked):
     """Heritabilities are the paper's coefficients: the expected sum of squared per-allele effects
     in one replicate. An overlap is the share of the smaller study's people who are in both.
     """
 
-    effect: float = _number(0.4, _EFFECT, "True effect of the exposure on the outcome.")
-    causal_share: float = _number(0.05, _SHARE, "Share of SNPs that affect the exposure.")
-    heritability: float = _number(
-        0.1, _HERITABILITY, "Sum of squared per-allele effects on the exposure, per copy."
+    effect: float = option(0.4, "True effect of the exposure on the outcome.", _EFFECT)
+    causal_share: float = option(0.05, "Share of SNPs that affect the exposure.", _SHARE)
+    heritability: float = option(
+        0.1, "Sum of squared per-allele effects on the exposure, per copy.", _HERITABILITY
     )
-    direct_share: float = _number(0.1, _SHARE, "Share of SNPs that affect the outcome directly.")
-    direct_heritability: float = _number(
-        0.1, _HERITABILITY, "Sum of squared direct effects on the outcome, per copy."
+    direct_share: float = option(0.1, "Share of SNPs that affect the outcome directly.", _SHARE)
+    direct_heritability: float = option(
+        0.1, "Sum of squared direct effects on the outcome, per copy.", _HERITABILITY
     )
-    distribution: str = field(
-        default="normal",
-        metadata={"help": "Distribution of the SNPs' effects.", "choices": _DISTRIBUTIONS},
+    distribution: str = option(
+        "normal", "Distribution of the SNPs' effects.", ("normal", "laplace")
     )
-    n_selection: int = _number(20_000, _PEOPLE, "People in the selection GWAS.")
-    n_exposure: int = _number(50_000, _PEOPLE, "People in the exposure GWAS.")
-    n_outcome: int = _number(50_000, _PEOPLE, "People in the outcome GWAS.")
-    overlap_selection_exposure: float = _number(
-        0.0, _SHARE, "Share of the smaller of the selection and exposure GWAS that is in both."
+    n_selection: int = option(20_000, "People in the selection GWAS.", _PEOPLE)
+    n_exposure: int = option(50_000, "People in the exposure GWAS.", _PEOPLE)
+    n_outcome: int = option(50_000, "People in the outcome GWAS.", _PEOPLE)
+    overlap_selection_exposure: float = option(0.0, _OVERLAP, _SHARE)
+    overlap_selection_outcome: float = option(0.0, _OVERLAP, _SHARE)
+    overlap_exposure_outcome: float = option(0.0, _OVERLAP, _SHARE)
+    inflation_selection: float = option(1.0, _NOISE, _INFLATION)
+    inflation_exposure: float = option(1.0, _NOISE, _INFLATION)
+    inflation_outcome: float = option(1.0, _NOISE, _INFLATION)
+    confounder_share: float = option(
+        0.0, "Share of the exposure's SNPs that also affect a confounder.", _SHARE
     )
-    overlap_selection_outcome: float = _number(
-        0.0, _SHARE, "Share of the smaller of the selection and outcome GWAS that is in both."
-    )
-    overlap_exposure_outcome: float = _number(
-        0.0, _SHARE, "Share of the smaller of the exposure and outcome GWAS that is in both."
-    )
-    inflation_selection: float = _number(
-        1.0, _INFLATION, "Noise variance of the selection GWAS over what its SEs say."
-    )
-    inflation_exposure: float = _number(
-        1.0, _INFLATION, "Noise variance of the exposure GWAS over what its SEs say."
-    )
-    inflation_outcome: float = _number(
-        1.0, _INFLATION, "Noise variance of the outcome GWAS over what its SEs say."
-    )
-    confounder_share: float = _number(
-        0.0, _SHARE, "Share of the exposure's SNPs that also affect a confounder."
-    )
-    confounder_effect: float = _number(0.0, _EFFECT, "Effect of that confounder on the outcome.")
+    confounder_effect: float = option(0.0, "Effect of that confounder on the outcome.", _EFFECT)
 
     def __post_init__(self) -> None:
-        for each in fields(self):
-            if limits := each.metadata.get("limits"):
-                value = getattr(self, each.name)
-                value = checked_number(each.name, value, limits, whole=each.type is int)
-                object.__setattr__(self, each.name, value)
-        if self.distribution not in _DISTRIBUTIONS:
-            raise DeemError(f"--distribution must be normal or laplace, not {self.distribution!r}.")
+        super().__post_init__()
         if self.confounder_effect and not self.confounder_share:
             raise DeemError(
                 "--confounder-effect needs SNPs that affect the confounder. "
@@ -104,13 +74,13 @@ class SimulationDesign:
         smaller: int = min(getattr(self, f"n_{first}"), getattr(self, f"n_{second}"))
         if first == second:
             return smaller
-        first, second = sorted((first, second), key=STUDIES.index)
+        first, second = sorted((first, second), key=ROLES.index)
         return smaller * float(getattr(self, f"overlap_{first}_{second}"))
 
     def _check_overlaps(self) -> None:
         # What one study shares with the other two, beyond its own size, those two also share.
-        for first, second in combinations(STUDIES, 2):
-            (third,) = set(STUDIES) - {first, second}
+        for first, second in combinations(ROLES, 2):
+            (third,) = set(ROLES) - {first, second}
             forced = (
                 self.shared_people(third, first)
                 + self.shared_people(third, second)
@@ -120,5 +90,5 @@ class SimulationDesign:
                 raise DeemError(
                     f"These overlaps cannot all hold: those of the {third} GWAS put at least "
                     f"{forced:,.0f} people in both the {first} and the {second} GWAS. "
-                    f"Raise {_flag(f'overlap_{first}_{second}')}, or lower the other overlaps."
+                    f"Raise {flag(f'overlap_{first}_{second}')}, or lower the other overlaps."
                 )

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterator
 from contextlib import ExitStack
-from dataclasses import asdict
+from dataclasses import asdict, astuple
 from pathlib import Path
 
 import numpy as np
@@ -13,10 +13,11 @@ from scipy.special import ndtr
 
 from deem_scale.arrays import Floats, Ints
 from deem_scale.errors import DeemError
-from deem_scale.simulation.design import STUDIES, SimulationDesign, checked_number
+from deem_scale.simulation.design import SimulationDesign, SimulationSize
 from deem_scale.simulation.founders import Founders, make_founders, read_founders, with_blocks
 from deem_scale.simulation.gwas import simulate_gwas
 from deem_scale.simulation.population import Population
+from deem_scale.sumstats.source import ROLES, SIMULATED_MARK
 
 _BATCH_SNPS = 250_000
 _AUTOSOMES = 22
@@ -27,19 +28,12 @@ _BED_CODES = np.array([0b11, 0b10, 0b00], np.uint8)  # for 0, 1 and 2 copies of 
 def write_simulation(
     out: Path,
     design: SimulationDesign,
-    *,
-    panel: Path | None = None,
-    blocks: Path | None = None,
-    n_snps: int = 16_000,
-    copies: int = 1,
-    panel_size: int = 503,
-    seed: int = 0,
+    size: SimulationSize,
+    panel: Path | None,
+    blocks: Path | None,
 ) -> None:
     """Fill the existing empty folder `out`. The founders are `panel`'s people, or synthetic."""
-    n_snps = checked_number("n_snps", n_snps, (1, 500_000), whole=True)
-    copies = checked_number("copies", copies, (1, 10_000), whole=True)
-    panel_size = checked_number("panel_size", panel_size, (2, 1_000_000), whole=True)
-    seed = checked_number("seed", seed, (0, 2**64 - 1), whole=True)
+    n_snps, copies, panel_size, seed = astuple(size)
     if blocks is not None and panel is None:
         raise DeemError(f"{blocks} cannot describe synthetic founders. Add --panel, or omit it.")
     # Separate streams, so that a larger panel leaves the GWAS as they were, and the reverse.
@@ -176,12 +170,12 @@ def _write_gwas(
     with ExitStack() as stack:
         files = [
             stack.enter_context(IGzipFile(str(out / f"{study}.tsv.gz"), "wb", mtime=0))
-            for study in STUDIES
+            for study in ROLES
         ]
         for copy, (snps, (betas, ses)) in enumerate(zip(layout, estimates, strict=True)):
-            for study, file, beta, se in zip(STUDIES, files, betas, ses, strict=True):
+            for study, file, beta, se in zip(ROLES, files, betas, ses, strict=True):
                 table = _ssf_table(snps, population.frequency, beta, se, rng)
-                table = table.with_columns(n=getattr(design, f"n_{study}"))
+                table = table.with_columns(n=getattr(design, f"n_{study}"), **{SIMULATED_MARK: 1})
                 file.write(_text(table, header=copy == 0, scientific=True))
 
 

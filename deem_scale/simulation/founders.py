@@ -10,6 +10,7 @@ from deem_scale.errors import DeemError
 from deem_scale.ld.block_file import read_regions
 from deem_scale.simulation.population import Population, chosen_founders
 from deem_scale.simulation.synthetic import synthetic_founders
+from deem_scale.textio.chromosomes import coded
 
 _MAX_PANEL_SNPS = 20_000_000
 _PLINK_SUFFIXES = (".bed", ".bim", ".fam")
@@ -79,15 +80,11 @@ def _placed(snps: pl.DataFrame) -> pl.DataFrame:
     cm, position = pl.col("cm"), pl.col("position")
     has_map = cm.is_finite().all() & (cm.diff() >= 0).all() & (cm.last() > cm.first())
     return (
-        snps.with_columns(_chromosome_number(), block=pl.lit(None, pl.Int64))
+        snps.with_columns(coded(snps["chromosome"]).cast(pl.Int64), block=pl.lit(None, pl.Int64))
         .filter(pl.col("chromosome").is_between(1, 22), position > 0)
         .sort("chromosome", "position", "row")
         .with_columns(cm=pl.when(has_map.over("chromosome")).then(cm).otherwise(position / 1e6))
     )
-
-
-def _chromosome_number() -> pl.Expr:
-    return pl.col("chromosome").str.replace("(?i)^chr", "").cast(pl.Int64, strict=False)
 
 
 def with_blocks(snps: pl.DataFrame, blocks: Path) -> pl.DataFrame:

@@ -13,8 +13,9 @@ import numpy as np
 
 from deem_scale.arrays import Bools, Floats
 from deem_scale.errors import DeemError
-from deem_scale.simulation.design import STUDIES, SimulationDesign
+from deem_scale.simulation.design import SimulationDesign
 from deem_scale.simulation.population import Population
+from deem_scale.sumstats.source import ROLES
 
 _CONFOUNDER_HERITABILITY = 0.1
 _ARCHITECTURE = ("causal_share", "direct_share", "confounder_share", "distribution")
@@ -51,9 +52,9 @@ class GwasDraw:
             if getattr(design, name) != getattr(self.design, name):
                 raise DeemError(f"This draw was made with another {name}. Make a new draw.")
         genetic, environmental = _loadings(design)
-        people = np.array([[design.shared_people(a, b) for b in STUDIES] for a in STUDIES], float)
+        people = np.array([[design.shared_people(a, b) for b in ROLES] for a in ROLES], float)
         n = people.diagonal()[:, None]
-        inflation = np.array([[getattr(design, f"inflation_{study}")] for study in STUDIES])
+        inflation = np.array([[getattr(design, f"inflation_{study}")] for study in ROLES])
         sd = np.where(self.sd > 0, self.sd, np.nan)
         beta, se = np.empty(self.noise.shape), np.empty(self.noise.shape)
         for replicate, sources in enumerate(self.covariance):
@@ -111,7 +112,7 @@ def draw_gwas(
     effects *= population.sd
     marginal = population.ld_times(effects.reshape(-1, len(variable))).reshape(effects.shape)
     covariance = np.einsum("arj,brj->rab", effects, marginal, dtype=float)
-    noise = population.noise(len(STUDIES) * replicates, rng).reshape(len(STUDIES), replicates, -1)
+    noise = population.noise(len(ROLES) * replicates, rng).reshape(len(ROLES), replicates, -1)
     return GwasDraw(design, population.sd, effects, marginal, covariance, noise)
 
 

@@ -4,17 +4,9 @@ import numpy as np
 import polars as pl
 
 from deem_scale.arrays import Floats, Ints
-from deem_scale.ld.format import CHROMOSOME_X
+from deem_scale.textio.chromosomes import any_chromosome_code, coded
 
 ABSENT = ["", ".", "NA", "N/A", "NAN", "NULL", "NONE", "#N/A", "#NA", "<NA>", "?"]
-OTHER_CHROMOSOME = 99
-_CHROMOSOMES = {str(code): code for code in range(1, 27)} | {
-    "X": CHROMOSOME_X,
-    "Y": 24,
-    "XY": 25,
-    "M": 26,
-    "MT": 26,
-}
 RSID = r"^rs[0-9]+$"
 LOCUS = r"(?i)^(?:chr)?(\d\d?|X|Y|MT?)[:_-](\d+)(?:$|[:_-])"
 
@@ -64,11 +56,11 @@ def _plain(cells: pl.Series, decimal_comma: bool) -> pl.Series:
 
 def chromosomes(cells: pl.Series) -> Ints:
     """0 where missing."""
-    names = cells.drop_nulls().unique()
-    plain = text(names).str.to_uppercase().str.replace(r"^(CHR)?0*", "").str.strip_suffix(".0")
-    codes = [_CHROMOSOMES.get(name, OTHER_CHROMOSOME) if name else 0 for name in plain]
-    coded = cells.replace_strict(names, codes, default=0, return_dtype=pl.Int8)
-    return coded.cast(pl.Int8).to_numpy(writable=True)
+
+    def code(name: str) -> int:
+        return 0 if name.strip().upper() in ABSENT else any_chromosome_code(name.strip())
+
+    return coded(cells, code).to_numpy(writable=True)
 
 
 def loci(cells: pl.Series) -> tuple[Ints, Floats]:

@@ -7,7 +7,6 @@ import numpy as np
 
 from deem_scale.arrays import Floats, Ints
 from deem_scale.errors import Caution, DeemError
-from deem_scale.ld.format import chromosome_name
 from deem_scale.ld.genome_builds import named_build
 from deem_scale.sumstats.delimited import ragged
 from deem_scale.sumstats.format import Reason
@@ -15,6 +14,7 @@ from deem_scale.sumstats.index import Evidence, locus_of
 from deem_scale.sumstats.reader import Batch, GwasReader
 from deem_scale.sumstats.reference import Reference
 from deem_scale.sumstats.source import option
+from deem_scale.textio.chromosomes import chromosome_name
 
 GENOME_WIDE_Z = 5.45  # p = 5e-8
 NEARBY = 500_000

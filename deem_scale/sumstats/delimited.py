@@ -1,6 +1,5 @@
 """Finds the header and separator of a text table, and cuts its rows into columns of text."""
 
-import csv
 import re
 from collections.abc import Callable, Collection, Iterator
 from contextlib import closing
@@ -12,15 +11,15 @@ import numpy as np
 import polars as pl
 
 from deem_scale.errors import DeemError
-from deem_scale.ld.sources import chromosome_code
-from deem_scale.runtime.text import read_chunks
 from deem_scale.sumstats.layouts import GENERAL, plain_name
+from deem_scale.textio.chromosomes import chromosome_code
+from deem_scale.textio.fields import SEPARATORS, split, trimmed
+from deem_scale.textio.streams import read_chunks
 
 LINE, MALFORMED = "\nline", "\nmalformed"  # no file's column can have these names
 MAX_COLUMNS = 5000
 HEAD_BYTES = 2**21  # the header must lie within this much text
 _MAX_HEADER_TRIES = 1000
-_SEPARATORS = ("\t", ";", ",", "|", " ")
 _NUMBER = re.compile(r"[-+]?[.,]?\d[\d.,]*([eE][-+]?\d+)?|NA")
 
 
@@ -30,17 +29,6 @@ class Header:
     separator: str  # " " stands for any run of white space
     line: int
     preamble: list[str]
-
-
-def split(line: str, separator: str) -> list[str]:
-    if '"' not in line:
-        return line.split() if separator == " " else line.split(separator)
-    if separator == " ":
-        line = line.replace("\t", " ").strip()
-    try:
-        return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-    except csv.Error:
-        return [line]
 
 
 def find_header(path: str, known: Collection[str]) -> Header:
@@ -79,11 +67,11 @@ def _best_reading(
     line: str, rows: list[str], known: Collection[str]
 ) -> tuple[bool, int, list[str], str]:
     readings = []
-    for separator in _SEPARATORS:
+    for separator in SEPARATORS:
         spaced_header = separator == "\t" and "\t" not in line
         names = split(line.lstrip("# "), " " if spaced_header else separator)
         names = [name.strip() for name in names]
-        named = len(_trimmed(names))
+        named = len(trimmed(names))
         widths = (len(split(row, separator)) for row in rows)
         fits = named > 1 and any(named <= width <= len(names) + 1 for width in widths)
         n_known = sum(plain_name(name) in known for name in names[:MAX_COLUMNS])
@@ -114,13 +102,6 @@ def _is_row_name(row: list[str], first_column: str) -> bool:
 
 def _is_blank(line: str) -> bool:
     return not line.strip(' \t,;"\xa0')
-
-
-def _trimmed(cells: list[str]) -> list[str]:
-    end = len(cells)
-    while end and not cells[end - 1].strip():
-        end -= 1
-    return cells[:end]
 
 
 class Rows:
@@ -160,7 +141,7 @@ class Rows:
         if _is_blank(last) or last.startswith("#"):
             return
         self.unterminated = True
-        if len(split(last, self._header.separator)) < len(_trimmed(self._header.columns)):
+        if len(split(last, self._header.separator)) < len(trimmed(self._header.columns)):
             line = first_line + chunk.count(b"\n")
             raise DeemError(
                 f"{self._path} ends in the middle of line {line}, so it was cut short. "
@@ -207,14 +188,14 @@ class Rows:
     def _tidy(self, chunk: bytes, first_line: int) -> tuple[bytes, Any, Any]:
         """Rewrite with single tabs. A row of the wrong width keeps only its first cell."""
         separator, width = self._header.separator, len(self._header.columns)
-        named = len(_trimmed(self._header.columns))
+        named = len(trimmed(self._header.columns))
         rows: list[str] = []
         lines, malformed = [], []
         for line, text in enumerate(chunk.decode().split("\n"), first_line):
             if _is_blank(text) or text.startswith("#"):
                 continue
             cells = split(text, separator)
-            if len(cells) != width and len(cells) >= named and len(_trimmed(cells)) <= width:
+            if len(cells) != width and len(cells) >= named and len(trimmed(cells)) <= width:
                 cells = (cells + [""] * width)[:width]
             if len(cells) != width:
                 malformed.append(len(rows))

@@ -1,9 +1,12 @@
 """Names and constants of the aligned GWAS file, which the docs describe."""
 
+from dataclasses import dataclass
 from enum import IntEnum
 from typing import Any
 
 import xxhash
+
+from deem_scale.errors import Caution
 
 FORMAT = "deem-gwas"
 FORMAT_VERSION = 1
@@ -11,6 +14,25 @@ CHECKED_ROWS = 8192  # each run of this many values has a checksum
 
 COLUMNS = {"beta": "<f8", "se": "<f8", "n": "<f8", "palindrome": "u1"}
 LEFT_OUT = {"line": "<i8", "reason": "u1", "row": "<i4", "id": "u1"}
+
+
+@dataclass(frozen=True)
+class GwasInfo:
+    """How a GWAS was read and aligned. `n_aligned` and the `left_out` counts add to `n_rows`."""
+
+    name: str
+    source_fingerprint: str
+    reference_fingerprint: str
+    layout: str
+    columns: dict[str, str]  # by role
+    scale: str  # "beta", "log odds ratio" or "standardised"
+    binary: bool
+    n_rows: int
+    n_aligned: int
+    left_out: dict[str, int]
+    alignment: dict[str, int]
+    cautions: list[Caution]
+    simulated: bool = False  # `deem simulate` wrote it
 
 
 class Palindrome(IntEnum):
@@ -22,7 +44,13 @@ class Palindrome(IntEnum):
     UNRESOLVED = 3
 
 
-class Reason(IntEnum):
+class Code(IntEnum):
+    @property
+    def slug(self) -> str:
+        return self.name.lower().replace("_", "-")
+
+
+class Reason(Code):
     """Why a source row was left out."""
 
     KEPT = 0
@@ -40,10 +68,6 @@ class Reason(IntEnum):
     OTHER_BUILD = 12
     DUPLICATE = 13
     CONFLICTING_DUPLICATE = 14
-
-    @property
-    def slug(self) -> str:
-        return self.name.lower().replace("_", "-")
 
 
 def checksum(*contents: Any) -> int:

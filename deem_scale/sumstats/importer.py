@@ -18,7 +18,7 @@ from deem_scale.runtime.progress import progress
 from deem_scale.runtime.resources import MB, format_size
 from deem_scale.sumstats import strand
 from deem_scale.sumstats.checks import Survey
-from deem_scale.sumstats.format import Palindrome, Reason
+from deem_scale.sumstats.format import GwasInfo, Palindrome, Reason
 from deem_scale.sumstats.index import (
     BY_POSITION,
     BYTES_PER_VARIANT,
@@ -32,8 +32,7 @@ from deem_scale.sumstats.index import (
 )
 from deem_scale.sumstats.reader import Batch, GwasReader
 from deem_scale.sumstats.reference import Reference
-from deem_scale.sumstats.source import Gwas
-from deem_scale.sumstats.store import GwasInfo
+from deem_scale.sumstats.source import SIMULATED_MARK, Gwas
 from deem_scale.sumstats.writer import LIBRARY_VERSION, Writer
 
 SMALLEST_BATCH, LARGEST_BATCH = 2**19, 2**22  # bytes of text
@@ -72,6 +71,7 @@ def write_aligned(gwas: Gwas, reference: Reference, path: Path, *, memory: int) 
             left_out=writer.left_out,
             alignment=alignment,
             cautions=reader.cautions + survey.cautions(columns, aligned, writer.left_out, evidence),
+            simulated=SIMULATED_MARK in map(str.lower, reader.table.columns),
         )
         writer.finish(columns, info)
 

@@ -9,7 +9,9 @@ from typing import Any
 
 from deem_scale.errors import DeemError
 
-ROLES = (
+SIMULATED_MARK = "deem_simulated"  # a column, which outlasts renaming and saving again
+ROLES = ("selection", "exposure", "outcome")
+COLUMN_ROLES = (
     "id",
     "chromosome",
     "position",
@@ -57,10 +59,10 @@ class Gwas:
         if not isinstance(self.population, str | None):
             raise DeemError(f'{name_of(self)}: give population as a name, such as "EUR".')
         for role, column in (self.columns or {}).items():
-            if role not in ROLES or not isinstance(column, str):
+            if role not in COLUMN_ROLES or not isinstance(column, str):
                 raise DeemError(
                     f"{name_of(self)}: cannot use {role}={column!r}. Give a column's name for "
-                    f"any of these roles: {', '.join(ROLES)}."
+                    f"any of these roles: {', '.join(COLUMN_ROLES)}."
                 )
         for name in ("n", "cases", "controls"):
             size = getattr(self, name)
@@ -68,6 +70,10 @@ class Gwas:
                 raise DeemError(f"{name_of(self)}: {name} is {size!r}. Give a number of people.")
         if (self.cases is None) != (self.controls is None):
             raise DeemError(f"{name_of(self)}: give both cases and controls, or neither.")
+
+
+PathLike = str | os.PathLike[str]
+GwasLike = Gwas | PathLike | Any  # the last stands for a pandas or polars data frame
 
 
 def is_path(source: object) -> bool:

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from deem_scale.arrays import Bools, Floats
 from deem_scale.errors import Caution, DeemError
 from deem_scale.sumstats import format as gwas_format
-from deem_scale.sumstats.format import CHECKED_ROWS, COLUMNS, Palindrome, Reason, checksum
+from deem_scale.sumstats.format import CHECKED_ROWS, COLUMNS, GwasInfo, Palindrome, Reason, checksum
 
 if TYPE_CHECKING:
     import polars as pl
@@ -23,24 +23,6 @@ if TYPE_CHECKING:
     from deem_scale.sumstats.reference import Reference
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
-
-
-@dataclass(frozen=True)
-class GwasInfo:
-    """How a GWAS was read and aligned. `n_aligned` and the `left_out` counts add to `n_rows`."""
-
-    name: str
-    source_fingerprint: str
-    reference_fingerprint: str
-    layout: str
-    columns: dict[str, str]  # by role
-    scale: str  # "beta", "log odds ratio" or "standardised"
-    binary: bool
-    n_rows: int
-    n_aligned: int
-    left_out: dict[str, int]
-    alignment: dict[str, int]
-    cautions: list[Caution]
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,7 @@ import polars as pl
 
 from deem_scale.arrays import Ints
 from deem_scale.sumstats import format as gwas_format
-from deem_scale.sumstats.format import COLUMNS, LEFT_OUT, Reason, checksum
-from deem_scale.sumstats.store import GwasInfo
+from deem_scale.sumstats.format import COLUMNS, LEFT_OUT, GwasInfo, Reason, checksum
 
 LIBRARY_VERSION = ("v110", "v110")  # from 1.10 on, HDF5 checksums its own structures
 

@@ -29,8 +29,9 @@ def width(result):
 @pytest.mark.parametrize("name", ESTIMATORS)
 @pytest.mark.parametrize("effect", [EFFECT, 0, -EFFECT])
 def test_recovers_the_effect(name, effect):
-    result = run(name, instruments(300, effect=effect, invalid=0.1))
-    assert abs(result.estimate - effect) < 1.5 * width(result) < 0.3
+    no_grid = {"step": 0} if name == "conmix" else {}  # its usual grid is coarser than its SE
+    result = run(name, instruments(300, effect=effect, invalid=0.1), **no_grid)
+    assert abs(result.estimate - effect) < 0.75 * width(result) < 0.15  # about 3 SE
     assert (result.p_value < 0.05) == (not result.ci_low < 0 < result.ci_high)
 
 

@@ -5,15 +5,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from deem_scale.diagnostics import fit_checks
 from deem_scale.diagnostics.conflicts import conflicts
 from deem_scale.diagnostics.contrasts import ROWS_AT_ONCE, directions
 from deem_scale.engine.diagnose import diagnose
-from deem_scale.engine.in_memory import ArrayGwas, ArrayLd, packed
 from deem_scale.simulation.design import SimulationDesign
 from deem_scale.simulation.gwas import simulate_gwas
 from deem_scale.simulation.population import Population
 from deem_scale.simulation.synthetic import synthetic_founders
+from tests.in_memory import ArrayGwas, ArrayLd, packed
 from tests.toy import Toy, toy
 
 SNPS, BLOCK, COPIES = 4000, 200, 8
@@ -41,10 +40,9 @@ def study():
 
 
 def checks(problem, **settings):
-    found = diagnose(
+    return diagnose(
         problem.run(**settings), problem.ld.panel_size, "block {}".format, "snp {}".format
     )
-    return {each.code: each for each in found}
 
 
 def warned(problem, **settings):
@@ -117,7 +115,7 @@ def test_a_panel_too_small_for_the_precision_is_named_with_the_size_needed(study
     fitted = study().run()
     assert fitted.fit.panel_correction > 0
     precise = replace(fitted.fit, se=fitted.fit.panel_correction / 10.1)
-    found = fit_checks.panel_size(precise, 1000, fitted.job.settings)
+    found = diagnose(replace(fitted, fit=precise), 1000, str, str)["small-panel"]
     assert found.status == "warned"
     assert "at least 4,100 people" in found.message
 

@@ -5,13 +5,16 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from deem_scale.comparison.instrument_sets import InstrumentSets
+from deem_scale.comparison.run import Comparer
 from deem_scale.engine import plan, sweep
-from deem_scale.engine.in_memory import ArrayGwas, ArrayLd, packed
 from deem_scale.engine.independent import IndependentLd
+from deem_scale.engine.matching import Fate
 from deem_scale.engine.run import fit_jobs
 from deem_scale.errors import DeemError
 from deem_scale.runtime import resources
 from deem_scale.runtime.execution import Executor
+from tests.in_memory import ArrayGwas, ArrayLd, packed
 from tests.toy import toy
 
 PROBLEM = toy(0, (12,) * 20, signal=1.5)
@@ -77,7 +80,9 @@ def test_as_published_drops_snps_with_an_outlying_se():
     se = PROBLEM.outcome.se.copy()
     se[strongest] *= 1000
     problem = replace(PROBLEM, outcome=replace(PROBLEM.outcome, se=se))
-    assert problem.run(as_published=True).outlying_rows.tolist() == [strongest]
+    assert np.flatnonzero(problem.run(as_published=True).fate == Fate.OUTLYING_SE).tolist() == [
+        strongest
+    ]
     assert strongest in problem.run().selected_rows
 
 
@@ -91,6 +96,19 @@ def test_no_shared_snp_is_an_error():
     absent = replace(PROBLEM.outcome, beta=np.full(240, np.nan))
     with pytest.raises(DeemError, match=r"No SNP is shared.*240 not-in-outcome"):
         replace(PROBLEM, outcome=absent).run()
+
+
+def test_the_table_of_snps_has_each_gwas_effects_and_nothing_is_read_after_the_fit(monkeypatch):
+    fitted = PROBLEM.run(methods="all")
+    rows = fitted.snps.rows
+    assert set(rows) == set(fitted.selected_rows).union(*fitted.survey.pools.values())
+    for role, (beta, se, _) in fitted.snps.effects.items():
+        gwas = getattr(PROBLEM, role)
+        assert (beta.tolist(), se.tolist()) == (gwas.beta[rows].tolist(), gwas.se[rows].tolist())
+    monkeypatch.delattr(ArrayGwas, "read")
+    sets = InstrumentSets(replace(fitted.job.settings, methods="ivw,wlr,raps"), has_ld=True)
+    methods = Comparer(PROBLEM.ld, fitted, sets, Executor(1)).run().methods
+    assert [each["error"] for each in methods.values()] == [None] * 3
 
 
 def large_block(r):

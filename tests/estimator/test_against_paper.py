@@ -5,7 +5,6 @@ from hypothesis import strategies as st
 
 from deem_scale.estimator.block import Matrices, project
 from deem_scale.estimator.kernels import strongest_rivals
-from deem_scale.estimator.moments import Point
 from deem_scale.estimator.score import decorrelation
 from deem_scale.estimator.snps import Snps
 from tests.estimator import dense
@@ -49,7 +48,8 @@ def projected_q(W, sigma_x, sigma_y, beta):
     ones = np.ones(len(W))
     snps = Snps(np.arange(len(W)), *[ones] * 6)
     projected, _ = project(Matrices(W, sigma_x, sigma_y, sigma_y, 1.0), snps, np.inf)
-    return decorrelation(projected, Point(beta, 0, 0), -np.inf)
+    Dx, Dy = projected.Dx, projected.Dy
+    return decorrelation(-beta, Dx, Dy, Dy + beta**2 * Dx, -np.inf)[0]
 
 
 def test_the_papers_counter_example():

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from deem_scale.engine.in_memory import ArrayLd
 from deem_scale.errors import DeemError
 from deem_scale.estimator.interval import score_test
+from tests.in_memory import ArrayLd
 from tests.toy import toy
 
 MANY_BLOCKS = (12,) * 20

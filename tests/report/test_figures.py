@@ -7,10 +7,10 @@ import polars as pl
 import pytest
 
 import deem_scale
-from deem_scale import Result
+from deem_scale import BatchRow, Result
 from deem_scale.report import canvas, figures
-from deem_scale.report.estimates import Estimate
 from deem_scale.report.forest import forest
+from deem_scale.result.estimates import Estimate
 from tests.report.reading import clumped, collisions, svg_text
 
 
@@ -84,10 +84,10 @@ def test_a_wild_or_unbounded_row_does_not_squash_the_forest(odds):
 
 def test_a_long_batch_is_paged_by_p(result):
     analyses = [
-        figures.Analysis(f"outcome {n} " + "long " * n, replace(result, p_value=1 / n), 1 / n)
+        BatchRow(f"outcome {n} " + "long " * n, "", "", replace(result, p_value=1 / n), None, 1 / n)
         for n in range(1, 61)
     ]
-    pages = dict(figures.of_batch([figures.Analysis("failed", None, None), *analyses]))
+    pages = dict(figures.of_batch([BatchRow("failed", "", "", None), *analyses]))
     assert list(pages) == ["forest", "forest-2"]
     texts = [[text.get_text() for text in page.texts] for page in pages.values()]
     assert texts[0][3].startswith("outcome 60") and texts[0][5] == "0.017"

@@ -135,8 +135,8 @@ def test_r_reads_the_tables(written):
 
 def test_each_threshold_is_the_estimate_that_a_run_with_it_gives(written, gappy):
     first = written[0]._plot_data.thresholds[0]
-    alone = deem_scale.estimate(**gappy, p_threshold=first.p_threshold)
-    assert (first.estimate, first.se, first.n_snps) == (alone.estimate, alone.se, alone.n_snps)
+    alone = deem_scale.estimate(**gappy, p_threshold=float(first.label.removeprefix("p < ")))
+    assert (first.value, first.se, first.n_snps) == (alone.estimate, alone.se, alone.n_snps)
 
 
 def test_a_binary_outcome_gets_odds_ratios(tmp_path):

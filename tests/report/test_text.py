@@ -5,9 +5,10 @@ import polars as pl
 import pytest
 
 import deem_scale
-from deem_scale.analysis import snp_tables
-from deem_scale.report import tables, wording
-from deem_scale.report.estimates import of_methods
+from deem_scale.report import snp_tables, tables
+from deem_scale.report.methods_text import methods_text
+from deem_scale.result import wording
+from deem_scale.textio.escaping import for_table
 from tests.report.reading import Page, clumped, collisions, svg_text, table
 
 INF = math.inf
@@ -61,7 +62,7 @@ def test_long_and_unprintable_names_fit(tmp_path):
 def test_both_table_writers_guard_text_alike():
     texts = ["=1+1", "+x", "-", "-rs1", "@a", " =A1", "a\tb\r\nc", "rs1", "a=b", "$1"]
     guarded = ["'=1+1", "'+x", "-", "'-rs1", "'@a", "'=A1", "a b c", "rs1", "a=b", "$1"]
-    assert list(map(tables.as_text, texts)) == guarded
+    assert list(map(for_table, texts)) == guarded
     assert pl.DataFrame({"id": texts}).select(snp_tables._text("id"))["id"].to_list() == guarded
 
 
@@ -83,13 +84,31 @@ def test_the_answer_says_what_the_interval_is(result, pieces, phrases):
 
 def test_the_table_shows_a_gap_that_the_limits_hide(result):
     gapped = with_set(result, (-INF, -2), (0.1, INF))
-    (row,) = tables.mr_rows(gapped, of_methods(gapped, {}))
+    (row,) = tables.mr_rows(gapped)
     assert (row["lo_ci"], row["up_ci"]) == (-INF, INF)
     assert "−∞ to −2 or 0.1 to ∞" in row["note"]
 
 
-def test_simulated_data_are_called_so(result):
-    assert wording.answer(replace(result, exposure="Simulated BMI"))[0].startswith("In simulated")
+def test_data_are_called_simulated_by_their_mark_and_not_by_their_name(study, imported, tmp_path):
+    def says_so(**given):
+        return wording.answer(deem_scale.estimate(**given))[0].startswith("In simulated")
+
+    tables = {role: pl.read_csv(study[role], separator="\t") for role in ("exposure", "outcome")}
+    renamed, unmarked = {}, {}
+    (tmp_path / "simulated").mkdir()
+    for role, rows in tables.items():
+        rows.write_csv(renamed.setdefault(role, tmp_path / f"{role}.csv"))
+        file = unmarked.setdefault(role, tmp_path / f"simulated/simulated_{role}.csv")
+        rows.drop("deem_simulated").write_csv(file)
+    assert says_so(**imported)
+    assert says_so(ld=study["ld"], **renamed)
+    assert not says_so(ld=study["ld"], **unmarked)
+
+
+@pytest.mark.parametrize(("selection", "dropped"), [(True, "weaker"), (False, "earlier")])
+def test_the_methods_paragraph_says_which_of_two_snps_is_dropped(imported, selection, dropped):
+    found = deem_scale.estimate(**imported | ({} if selection else {"selection": None}))
+    assert f"dropping the {dropped}" in methods_text(found)[0][0]
 
 
 @pytest.mark.parametrize("scale, expected", [("log odds ratio", True), ("standardised", False)])

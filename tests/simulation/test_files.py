@@ -6,13 +6,14 @@ import pytest
 from bed_reader import open_bed, to_bed
 
 from deem_scale.errors import DeemError
-from deem_scale.simulation.design import SimulationDesign
+from deem_scale.simulation.design import SimulationDesign, SimulationSize
 from deem_scale.simulation.files import write_simulation
 
 
 def written(out, design=None, **options):
     out.mkdir()
-    write_simulation(out, design or SimulationDesign(), **options)
+    panel, blocks = options.pop("panel", None), options.pop("blocks", None)
+    write_simulation(out, design or SimulationDesign(), SimulationSize(**options), panel, blocks)
     return out
 
 

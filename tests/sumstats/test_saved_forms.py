@@ -11,7 +11,7 @@ import pytest
 import zstandard
 
 from deem_scale.errors import DeemError
-from deem_scale.runtime import text
+from deem_scale.textio import streams
 from tests.sumstats.simulated import codes, effects, panel_of, simulate
 
 
@@ -140,7 +140,7 @@ def test_batch_size_changes_nothing(align):
 
 
 def test_limits(align, monkeypatch, table):
-    monkeypatch.setattr(text, "ALWAYS_ALLOWED_BYTES", 2**20)
+    monkeypatch.setattr(streams, "ALWAYS_ALLOWED_BYTES", 2**20)
     for content, cause in [
         (gzip.compress(table.encode() + b"\n" * 2**24), "expands more than"),
         (b"x" * (2**23 + 1), "line longer"),
@@ -156,9 +156,9 @@ def test_limits(align, monkeypatch, table):
 
 
 def test_lines_do_not_depend_on_where_pieces_end(tmp_path, monkeypatch):
-    monkeypatch.setattr(text, "_PIECE", 3)
+    monkeypatch.setattr(streams, "_PIECE", 3)
     (path := tmp_path / "lines").write_bytes("ab\r\n\r\né\rlast\r".encode() + b"\xe9\r")
-    assert list(text.read_lines(path)) == ["ab", "", "é", "last", "é"]
+    assert list(streams.read_lines(path)) == ["ab", "", "é", "last", "é"]
 
 
 def mutated(content, chance):

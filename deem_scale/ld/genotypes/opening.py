@@ -9,13 +9,13 @@ import numpy as np
 
 from deem_scale.errors import Caution, DeemError
 from deem_scale.ld.catalogue import NOT_EXTRACTED, Catalogue, read_ids
-from deem_scale.ld.format import chromosome_name
 from deem_scale.ld.genotypes import variant_files, vcf, vcf_records
 from deem_scale.ld.genotypes.files import Fileset
 from deem_scale.ld.genotypes.panel import GenotypeFile, Panel
 from deem_scale.ld.genotypes.people import choose_people
 from deem_scale.runtime.execution import Executor
 from deem_scale.runtime.resources import MB
+from deem_scale.textio.chromosomes import chromosome_name
 
 
 def open_panel(

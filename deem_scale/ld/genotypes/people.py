@@ -9,8 +9,8 @@ from deem_scale.arrays import Ints
 from deem_scale.errors import Caution, DeemError
 from deem_scale.ld.genotypes.files import Fileset
 from deem_scale.ld.genotypes.vcf_records import read_header
-from deem_scale.ld.sources import table_rows
-from deem_scale.runtime.text import read_lines
+from deem_scale.textio.fields import table_rows
+from deem_scale.textio.streams import read_lines
 
 Person = tuple[str, str]  # family and individual ids
 

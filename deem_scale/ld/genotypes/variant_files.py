@@ -8,7 +8,7 @@ from pathlib import Path
 import polars as pl
 
 from deem_scale.errors import DeemError
-from deem_scale.runtime.text import read_chunks, read_lines
+from deem_scale.textio.streams import read_chunks, read_lines
 
 _BATCH_BYTES = 2**21
 _PVAR_NAMES = {

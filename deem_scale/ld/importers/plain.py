@@ -12,8 +12,10 @@ from deem_scale.errors import Caution, DeemError
 from deem_scale.ld.catalogue import Catalogue
 from deem_scale.ld.importers.found import Found, Matrix
 from deem_scale.ld.repair import BYTES_PER_ENTRY, undefined_rows
-from deem_scale.ld.sources import CHROMOSOME_HEADINGS, heading, reading, table_rows
+from deem_scale.ld.sources import reading
 from deem_scale.runtime.execution import Executor
+from deem_scale.textio.chromosomes import CHROMOSOME_HEADINGS
+from deem_scale.textio.fields import heading, table_rows
 
 _HEADINGS = {
     "chromosome": CHROMOSOME_HEADINGS,

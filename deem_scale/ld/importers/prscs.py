@@ -14,7 +14,7 @@ from deem_scale.errors import DeemError
 from deem_scale.ld.catalogue import OUTSIDE_BLOCKS, Catalogue
 from deem_scale.ld.importers.found import Found, Matrix
 from deem_scale.ld.sources import reading
-from deem_scale.runtime.text import read_lines
+from deem_scale.textio.streams import read_lines
 
 _KIND = "part of a PRS-CS reference"
 _HEADER = ["CHR", "SNP", "BP", "A1", "A2", "MAF"]  # MAF is the frequency of A1, minor or not

@@ -1,0 +1,1 @@
+"""The public functions: typed, documented and cheap to import."""

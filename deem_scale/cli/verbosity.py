@@ -1,0 +1,34 @@
+"""-v and -q, which every command takes, and the log's way to standard error."""
+
+import logging
+from typing import Any
+
+import click
+
+from deem_scale.textio.escaping import for_terminal
+
+_log = logging.getLogger("deem_scale")
+
+
+class _Handler(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        seconds = record.relativeCreated / 1000
+        click.echo(for_terminal(f"[{seconds:.1f} s] {record.getMessage()}"), err=True)
+
+
+def _set_level(context: click.Context, option: click.Parameter, given: int) -> None:
+    if not context.parent and option.name == "verbose":
+        _log.addHandler(handler := _Handler())
+        context.call_on_close(lambda: _log.removeHandler(handler))
+        context.call_on_close(lambda: _log.setLevel(logging.NOTSET))
+    if given:
+        verbose = logging.DEBUG if given > 1 else logging.INFO
+        _log.setLevel(logging.ERROR if option.name == "quiet" else verbose)
+
+
+def add_flags(command: click.Command) -> None:
+    common: dict[str, Any] = {"count": True, "expose_value": False, "callback": _set_level}
+    click.option("-v", "--verbose", help="Log each step; twice for details.", **common)(command)
+    click.option("-q", "--quiet", help="Print only the answer and warnings.", **common)(command)
+    for inner in getattr(command, "commands", {}).values():
+        add_flags(inner)

@@ -1,0 +1,1 @@
+"""From a request to aligned inputs, fits and a result."""

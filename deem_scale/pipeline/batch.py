@@ -1,0 +1,118 @@
+"""Many analyses that share their reads of LD, with a checkpoint after each."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from deem_scale.engine.run import MOST_JOBS_AT_ONCE, fit_jobs
+from deem_scale.errors import DeemError
+from deem_scale.pipeline import checkpoints
+from deem_scale.pipeline.inputs import Inputs, Prepared
+from deem_scale.pipeline.single import finish
+from deem_scale.report.folder import FIGURES_FOLDER
+from deem_scale.report.tables import write_table
+from deem_scale.request.manifest import Entry
+from deem_scale.result.record import BatchRow, Result
+from deem_scale.runtime.execution import Executor
+from deem_scale.runtime.publish import holds_only, remove
+
+TABLE_FILE = "results.tsv"
+_RESULTS_FOLDER = "analyses"
+_NUMBERS = ("estimate", "se", "ci_low", "ci_high", "p_value")
+_DETAILS = ("n_matched", "n_snps", "estimator", "interval", "p_adjusted")
+
+
+def run_batch(
+    entries: Sequence[Entry], inputs: Inputs, executor: Executor, folder: Path
+) -> list[BatchRow]:
+    """Fill `folder`, keeping the checkpoints that an interrupted run left in it."""
+    files, outcomes = checkpoints.resume(folder / _RESULTS_FOLDER, entries, inputs.store)
+    waiting = {n: entry for n, entry in enumerate(entries) if n not in outcomes}
+    for number, result in _run(waiting, inputs, executor):
+        if isinstance(result, Result):
+            files[number].write_text(result.to_json())
+        outcomes[number] = result
+    rows = _rows(entries, [outcomes[number] for number in range(len(entries))])
+    lines = [line for pair in zip(rows, files, strict=True) for line in _lines(*pair)]
+    write_table(folder / TABLE_FILE, lines)
+    _draw(rows, folder / FIGURES_FOLDER)
+    return rows
+
+
+def _draw(rows: Sequence[BatchRow], folder: Path) -> None:
+    from deem_scale.report import canvas, figures
+
+    remove(folder)  # an interrupted run may have left some
+    canvas.save(figures.of_batch(rows), folder)
+
+
+def is_batch_folder(path: Path) -> bool:
+    results = rf"{_RESULTS_FOLDER}/\d+-\w+\.json"
+    figures = rf"{FIGURES_FOLDER}/forest(-\d+)?\.(svg|png)"
+    return holds_only(path, TABLE_FILE, f"{TABLE_FILE}|{results}|{figures}")
+
+
+def _run(
+    waiting: dict[int, Entry], inputs: Inputs, executor: Executor
+) -> Iterator[tuple[int, Result | DeemError]]:
+    numbers = list(waiting)
+    for start in range(0, len(numbers), MOST_JOBS_AT_ONCE):
+        group = {n: waiting[n].request for n in numbers[start : start + MOST_JOBS_AT_ONCE]}
+        inputs.keep_only([gwas for request in group.values() for gwas in request.gwas.values()])
+        by_ld: dict[Any, dict[int, Prepared]] = {}
+        for number, request in group.items():
+            try:
+                prepared = inputs.prepare(request)
+                by_ld.setdefault(prepared.ld, {})[number] = prepared
+            except DeemError as error:
+                yield number, error
+        for ld, ready in by_ld.items():
+            fits = fit_jobs(ld, [each.job for each in ready.values()], executor)
+            for (number, prepared), fitted in zip(ready.items(), fits, strict=True):
+                try:
+                    if isinstance(fitted, DeemError):
+                        raise prepared.explain(fitted)
+                    yield number, finish(prepared, fitted, executor)[0]
+                except DeemError as error:
+                    yield number, error
+
+
+def _rows(entries: Sequence[Entry], outcomes: Sequence[Result | DeemError]) -> list[BatchRow]:
+    p_values = [each.p_value for each in outcomes if isinstance(each, Result)]
+    adjusted = iter(false_discovery_rates(p_values))
+    return [
+        BatchRow(
+            entry.name,
+            entry.request.exposure_name,
+            entry.request.outcome_name,
+            *((each, None, next(adjusted)) if isinstance(each, Result) else (None, str(each))),
+        )
+        for entry, each in zip(entries, outcomes, strict=True)
+    ]
+
+
+def false_discovery_rates(p_values: Sequence[float]) -> list[float]:
+    """Benjamini and Hochberg's adjustment. scipy has it, but takes a second to import."""
+    order = np.argsort(p_values)[::-1]
+    scaled = np.array(p_values)[order] * len(order) / np.arange(len(order), 0, -1)
+    return list(np.minimum.accumulate(scaled)[np.argsort(order)].tolist())
+
+
+def _lines(row: BatchRow, file: Path) -> Iterator[dict[str, Any]]:
+    """One line for DEEM, and one for each other method."""
+    result = row.result
+    deem: dict[str, Any] = vars(result) if result else {"error": row.error}
+    deem = deem | {"p_adjusted": row.p_adjusted}
+    for method, values in {"deem": deem, **(result.methods if result else {})}.items():
+        yield {
+            "name": row.name,
+            "exposure": row.exposure,
+            "outcome": row.outcome,
+            "method": method,
+            **{name: values.get(name) for name in _NUMBERS + _DETAILS},
+            "warnings": ",".join(each.code for each in values.get("warnings", ())) or None,
+            "error": values.get("error"),
+            "file": f"{_RESULTS_FOLDER}/{file.name}" if result else None,
+        }

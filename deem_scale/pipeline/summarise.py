@@ -1,0 +1,86 @@
+"""Makes the result that users see from what the engine found."""
+
+import math
+import platform
+from importlib import import_module
+from typing import Any
+
+from deem_scale.engine.diagnose import diagnose
+from deem_scale.engine.matching import Fate
+from deem_scale.engine.run import Fitted
+from deem_scale.errors import Caution
+from deem_scale.option_fields import options_of
+from deem_scale.pipeline.cautions import about_inputs
+from deem_scale.pipeline.inputs import Prepared
+from deem_scale.result.record import Result, plain
+from deem_scale.version import __version__
+
+
+def summarise(prepared: Prepared, fitted: Fitted) -> Result:
+    request, fit, store = prepared.request, fitted.fit, prepared.store
+    checks = diagnose(fitted, prepared.ld.panel_size, prepared.block_name, prepared.snp_name)
+    warnings = [Caution(code, it.message) for code, it in checks.items() if it.status == "warned"]
+    warnings += about_inputs(prepared, fitted.survey)
+    has_beta1 = fit.beta1 is not None and fit.psi[0, 0] > 0
+    pieces = fit.confidence_set
+    return Result(
+        estimate=float(fit.estimate),
+        se=fit.se,
+        ci_low=pieces[0][0],
+        ci_high=pieces[-1][1],
+        p_value=fit.p_value,
+        estimator=request.options.estimator.name,
+        interval=fit.interval_method,
+        confidence_set=pieces,
+        n_matched=int(fitted.survey.matched.sum()),
+        n_snps=len(fitted.selected_rows),
+        n_blocks=len(fitted.used_blocks if store else fitted.selected_rows),
+        beta1=fit.beta1,
+        se1=math.sqrt(fit.psi[0, 0]) if has_beta1 else None,
+        beta2=fit.beta2,
+        se2=math.sqrt(fit.psi[1, 1]),
+        cov12=float(fit.psi[0, 1]) if has_beta1 else None,
+        tau=fit.pilot.tau,
+        rho=fit.pilot.rho,
+        exposure=request.exposure_name,
+        outcome=request.outcome_name,
+        warnings=warnings,
+        diagnostics={
+            code: plain({"status": each.status, "message": each.message, **each.values})
+            for code, each in checks.items()
+        },
+        methods={},
+        snp_flow=_snp_flow(fitted),
+        inputs=_inputs(prepared),
+        options={
+            each.name: plain(getattr(request.options, each.name))
+            for each in options_of(request.options)
+        },
+        versions=_versions(),
+        command=request.command(store.name if store else None),
+    )
+
+
+def _snp_flow(fitted: Fitted) -> list[dict[str, Any]]:
+    """From the reference's SNPs to the instruments: what each step left out, and what remained."""
+    kept = len(fitted.fate)
+    flow = [{"step": "reference", "left_out": 0, "kept": kept}]
+    for fate, count in list(Fate.counts(fitted.fate).items())[:-1]:
+        kept -= count
+        flow.append({"step": fate.slug, "left_out": count, "kept": kept})
+    return flow
+
+
+def _inputs(prepared: Prepared) -> dict[str, dict[str, Any]]:
+    inputs = {role: plain(file.info) for role, file in prepared.files.items()}
+    if store := prepared.store:
+        names = ("name", "fingerprint", "panel_size", "n_variants", "genome_build")
+        inputs["ld"] = {name: getattr(store, name) for name in names}
+    return inputs
+
+
+def _versions() -> dict[str, str]:
+    libraries = {
+        name: import_module(name).__version__ for name in ("numpy", "numba", "dask", "h5py")
+    }
+    return {"deem-scale": __version__, "python": platform.python_version(), **libraries}

@@ -1,0 +1,1 @@
+"""What users ask for: options, one analysis, and a manifest of many."""

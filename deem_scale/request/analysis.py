@@ -1,0 +1,81 @@
+"""One analysis as a user asks for it."""
+
+import re
+import shlex
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any
+
+from deem_scale.errors import DeemError
+from deem_scale.option_fields import flag, options_of
+from deem_scale.request.options import Options
+from deem_scale.sumstats.source import ROLES, Gwas, GwasLike, is_path
+
+GWAS_HINTS = tuple(each.name for each in fields(Gwas) if each.name != "source")
+
+
+@dataclass(frozen=True)
+class Request:
+    gwas: dict[str, Gwas]  # by role; the selection may be absent
+    options: Options
+    exposure_name: str
+    outcome_name: str
+
+    @classmethod
+    def of(
+        cls,
+        given: Mapping[str, GwasLike | None],
+        options: Options,
+        exposure_name: str | None = None,
+        outcome_name: str | None = None,
+    ) -> "Request":
+        gwas = {role: as_gwas(each) for role in ROLES if (each := given.get(role)) is not None}
+        if not gwas.keys() >= {"exposure", "outcome"}:
+            raise DeemError("An analysis needs both an exposure and an outcome GWAS.")
+        return cls(
+            gwas,
+            options.for_gwas(gwas),
+            str(exposure_name or _trait_name(gwas["exposure"], "exposure")),
+            str(outcome_name or _trait_name(gwas["outcome"], "outcome")),
+        )
+
+    def command(self, ld: str | None) -> str:
+        """The command that repeats this analysis, quoted for a POSIX shell."""
+        words = ["deem", "estimate", *(("--ld", ld) if ld else ("--independent",))]
+        for role, gwas in self.gwas.items():
+            words += [f"--{role}", str(path_of(gwas) or "<data frame>")]
+            for hint in GWAS_HINTS:
+                if value := getattr(gwas, hint):
+                    words += [f"--{role}-{hint}", _spelled(value)]
+        usual = Options().for_gwas(self.gwas)
+        for name in (each.name for each in options_of(Options)):
+            if (value := getattr(self.options, name)) != getattr(usual, name):
+                spelled = [flag(name if value else f"no_{name}")]
+                words += spelled if isinstance(value, bool) else [flag(name), _spelled(value)]
+        for role, name in (("exposure", self.exposure_name), ("outcome", self.outcome_name)):
+            if name != _trait_name(self.gwas[role], role):
+                words.append(f"--{role}-name={name}")
+        return shlex.join(words)
+
+
+def as_gwas(given: GwasLike) -> Gwas:
+    return given if isinstance(given, Gwas) else Gwas(given)
+
+
+def path_of(gwas: Gwas) -> Path | None:
+    return Path(gwas.source) if is_path(gwas.source) else None
+
+
+def _trait_name(gwas: Gwas, role: str) -> str:
+    path = path_of(gwas)
+    endings = r"(\.(gz|bgz|zst|zip|txt|tsv|csv|h5|vcf|parquet|tbl|sumstats|fastGWA|regenie))+$"
+    return (path and re.sub(endings, "", path.name, flags=re.IGNORECASE)) or role
+
+
+def _spelled(value: Any) -> str:
+    if hasattr(value, "items"):
+        return ",".join(f"{role}={name}" for role, name in value.items())
+    if isinstance(value, float):
+        return str(value).removesuffix(".0")
+    return ",".join(value) if isinstance(value, tuple) else str(value)

@@ -1,0 +1,150 @@
+"""Numbers, names and the answer in words, the same in the page, the figures and the tables."""
+
+import math
+from collections.abc import Sequence
+
+from deem_scale.result.record import Result
+
+Pieces = Sequence[tuple[float, float]]
+
+# Why SNPs and rows are left out, where the slug does not say it well enough.
+_REASONS = {
+    "outside-region": "outside the region",
+    "not-in-selection": "not in the selection GWAS",
+    "not-in-exposure": "not in the exposure GWAS",
+    "not-in-outcome": "not in the outcome GWAS",
+    "palindromic": "palindromic",
+    "monomorphic": "no variation in the LD panel",
+    "above-p-threshold": "above the p-value threshold",
+    "in-ld-with-stronger": "in LD with a stronger SNP",
+    "outlying-se": "outlying standard error",
+    "never-selected": "selected in no split",
+    "not-in-reference": "not in the reference",
+}
+_UNITS = {"beta": "unit", "log odds ratio": "log-odds unit", "standardised": "standard deviation"}
+
+
+def sentence(text: str) -> str:
+    """With a capital first letter, unless that is a symbol such as β."""
+    return text[:1].upper() + text[1:] if text[:1].isascii() else text
+
+
+def reason(slug: str) -> str:
+    return _REASONS.get(slug, slug.replace("-", " "))
+
+
+def count(value: int | None) -> str:
+    return "–" if value is None else f"{value:,}"
+
+
+def number(value: float | None, decimals: int | None = None) -> str:
+    """To three significant digits, unless `decimals` are given and suit its size."""
+    if value is None:
+        return "–"
+    if math.isinf(value):
+        return "∞" if value > 0 else "−∞"
+    if decimals is not None and decimals <= 6 and abs(value) < 1e6:
+        return f"{value:.{decimals}f}".replace("-", "−")
+    digits = 3 if decimals is None else 4
+    return _with_power(f"{value:.{digits}g}")
+
+
+def p_value(value: float | None) -> str:
+    if value is None:
+        return "–"
+    if value < 1e-300:
+        return f"< {_with_power('1e-300')}"
+    return _with_power(f"{value:.1e}" if value < 1e-3 else f"{value:#.2g}")
+
+
+def threshold(value: float) -> str:
+    return _with_power(f"{value:g}")
+
+
+def _with_power(text: str) -> str:
+    mantissa, _, power = text.partition("e")
+    raised = str(int(power or 0)).translate(str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"))
+    return mantissa.replace("-", "−") + (f"\u00a0×\u00a010{raised}" if power else "")
+
+
+def decimals_for(se: float) -> int:
+    """Enough for two significant digits of the standard error, and two at least."""
+    return max(2, 1 - math.floor(math.log10(se)))
+
+
+def odds_ratio(log_odds: float) -> float:
+    return math.inf if log_odds > 700 else math.exp(log_odds)
+
+
+def has_odds_ratio(result: Result) -> bool:
+    """Effects that were made from z-scores are not log odds ratios, whatever the trait."""
+    outcome = result.inputs["outcome"]
+    return bool(outcome["binary"]) and outcome["scale"] != "standardised"
+
+
+def effect(value: float | None, decimals: int | None = None, as_odds: bool = False) -> str:
+    if not as_odds or value is None:
+        return number(value, decimals)
+    ratio = odds_ratio(value)
+    return number(ratio, decimals if 0.1 <= ratio < 100 else None)
+
+
+def interval(pieces: Pieces, decimals: int | None = None, as_odds: bool = False) -> str:
+    ends = ([effect(end, decimals, as_odds) for end in piece] for piece in pieces)
+    return " or ".join(" to ".join(pair) for pair in ends) or "–"
+
+
+def is_simulated(result: Result) -> bool:
+    return any(each.get("simulated") for each in result.inputs.values())
+
+
+def by_instruments(result: Result) -> dict[str, list[str]]:
+    """The other methods that ran, by the sentence that describes their instruments."""
+    users: dict[str, list[str]] = {}
+    for name, values in result.methods.items():
+        if not values["error"]:
+            users.setdefault(values["instruments"], []).append(name)
+    return users
+
+
+def answer(result: Result) -> list[str]:
+    """The estimate in a sentence, and then what must be said with it."""
+    decimals, pieces = decimals_for(result.se), result.confidence_set
+    odds = has_odds_ratio(result)
+    per = _UNITS[result.inputs["exposure"]["scale"]]
+    outcome_unit = _UNITS["log odds ratio" if odds else result.inputs["outcome"]["scale"]] + "s"
+    opening = "In simulated data, the" if is_simulated(result) else "The"
+    p = p_value(result.p_value).replace(" ", "\u00a0")
+    p = p if p.startswith("<") else f"=\u00a0{p}"
+    sentences = [
+        f"{opening} estimated effect of {result.exposure} on {result.outcome} is "
+        f"{number(result.estimate, decimals)} {outcome_unit} per {per} of the exposure "
+        f"({_interval_phrase(pieces, decimals, False)}; p\u00a0{p})."
+    ]
+    if odds:
+        sentences.append(
+            f"That is an odds ratio of {effect(result.estimate, decimals, True)} "
+            f"({_interval_phrase(pieces, decimals, True)})."
+        )
+    return sentences + _caveats(result)
+
+
+def _interval_phrase(pieces: Pieces, decimals: int, as_odds: bool) -> str:
+    if list(pieces) == [(-math.inf, math.inf)]:
+        return "the 95% confidence interval is unbounded"
+    kind = "interval" if len(pieces) == 1 else "set"
+    return f"95% confidence {kind} {interval(pieces, decimals, as_odds)}"
+
+
+def _caveats(result: Result) -> list[str]:
+    pieces, said = result.confidence_set, []
+    unbounded = math.isinf(result.ci_low) or math.isinf(result.ci_high)
+    if unbounded and len(pieces) == 1 and result.ci_low == -result.ci_high:
+        said.append("Every effect size fits these data, so the estimate alone means little.")
+    elif unbounded:
+        said.append("The data do not limit the effect's size, so the estimate alone means little.")
+    if len(pieces) > 1:
+        said.append(f"The set has {len(pieces)} separate pieces; values between them are rejected.")
+    if not any(low <= result.estimate <= high for low, high in pieces):
+        said.append("The score test rejects the estimate itself: rely on the confidence set.")
+    return said

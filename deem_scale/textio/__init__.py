@@ -1,0 +1,1 @@
+"""Text in and out: encodings, compression, separators, chromosome names and escaping."""

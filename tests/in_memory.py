@@ -1,0 +1,49 @@
+"""LD and GWAS held in arrays, so that simulation studies run the real engine without files."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from deem_scale.arrays import Bools, Floats
+from deem_scale.estimator.snps import Ld
+from deem_scale.ld.format import R_SCALE, Blocks
+from deem_scale.ld.triangle import BlockLd
+
+
+def packed(R: Floats) -> BlockLd:
+    """A correlation matrix as a store would hold it."""
+    values = np.rint(R[np.tril_indices(len(R), -1)] * R_SCALE).astype(np.int16)
+    return BlockLd.from_triangle(len(R), values)
+
+
+@dataclass
+class ArrayLd:
+    matrices: Sequence[BlockLd]
+    panel_size: float = math.inf
+
+    def __post_init__(self) -> None:
+        edges = np.cumsum([0, *(matrix.size for matrix in self.matrices)])
+        self.blocks = Blocks(np.ones(len(self.matrices), np.int8), edges[:-1], edges[1:], edges)
+        self.segment_edges = edges
+
+    def array(self, name, start=0, stop=None):
+        return np.full(len(range(self.blocks.edges[-1])[start:stop]), np.nan)
+
+    def read_blocks(self, blocks: range, *, in_slices: bool = False) -> Iterator[Ld]:
+        return iter(self.matrices[blocks.start : blocks.stop])
+
+
+@dataclass(frozen=True)
+class ArrayGwas:
+    beta: Floats
+    se: Floats
+    n: Floats
+
+    @property
+    def dropped_palindrome(self) -> Bools:
+        return np.zeros(len(self.beta), bool)
+
+    def read(self, start: int, stop: int, palindromic: str) -> "ArrayGwas":
+        return ArrayGwas(self.beta[start:stop], self.se[start:stop], self.n[start:stop])
