@@ -143,8 +143,8 @@ def region(records: list[Record]) -> Iterator[Table]:
     yield "Single regions", ["design", "h²", "direct effects", "n", "coverage", "published"], rows
 
 
-def two_gwas(records: list[Record]) -> Iterator[Table]:
-    records, rows = assembled(records), list[Row]()
+def _split_table(title: str, records: list[Record]) -> Table:
+    rows: list[Row] = []
     for key, found in by(records, "size", "design", "h2", "panel", seeds=False).items():
         warned = found.warned("small-panel")
         excused = key[3] < 3000 and warned.mean() >= 0.9
@@ -153,11 +153,21 @@ def two_gwas(records: list[Record]) -> Iterator[Table]:
         if key[0] == "genome":
             by_copies = f"{found.values('se').mean() / found.values('jackknife_se').mean():.2f}"
         rows.append(([*key, *found.cells(), by_copies, f"{warned.mean():.0%}"], met))
-    yield (
-        "Two GWAS",
-        ["size", "design", "h²", "panel", *_FIGURES, "SE / jackknife", "small-panel"],
-        rows,
-    )
+    header = ["size", "design", "h²", "panel", *_FIGURES, "SE / jackknife", "small-panel"]
+    return title, header, rows
+
+
+def one_sample(records: list[Record]) -> Iterator[Table]:
+    yield _split_table("Two GWAS in one sample, with all its draws", assembled(records))
+
+
+def two_gwas(records: list[Record]) -> Iterator[Table]:
+    def has_own_study(each: Record) -> bool:
+        setting = each["size"], each["design"], each["h2"]
+        return setting == ("genome", "one-sample", 0.1) and each["panel"] > 200
+
+    records = assembled(records)
+    yield _split_table("Two GWAS", [each for each in records if not has_own_study(each)])
     found = Summary([each for each in records if "ivw" in each])
     ivw = math.sqrt(((found.values("ivw") - found.values("truth")) ** 2).mean())
     cells = [len(found.records), f"{found.rmse:.4f}", f"{ivw:.4f}", f"{found.rmse / ivw:.2f}"]

@@ -26,6 +26,7 @@ from deem_scale.simulation.gwas import draw_gwas
 from tests.in_memory import ArrayGwas
 
 _REPLICATES = {0.1: 40, 0.5: 20}  # by heritability
+_ONE_SAMPLE_REPLICATES = {503: 160, 3000: 60}  # by panel
 _WITH_SMALL_PANEL = 10
 _ALONE = 2  # replicates in which each copy is also analysed by itself
 _SEEDS = 10
@@ -95,6 +96,21 @@ def two_gwas(world: World, unit: int) -> list[Record]:
                     records.append(
                         _fitted(labels | {"size": "chr22", "seeds": seeds}, blocks, unit)
                     )
+    return records
+
+
+def one_sample(world: World, unit: int) -> list[Record]:
+    """Many one-sample genomes with weak effects, with the draws that they really get."""
+    rng, design = np.random.default_rng([7, unit]), design_for(HERITABILITIES[0], DESIGNS[1])
+    most = max(_ONE_SAMPLE_REPLICATES.values())
+    simulated = draw_gwas(world.population, design, most, rng).combine(design)
+    draws, records = split.draws_for(GENOME_SNPS, one_sample=True), []
+    for people, replicates in _ONE_SAMPLE_REPLICATES.items():
+        panel = Panel(world, people, 100 + unit)
+        for replicate in range(replicates):
+            sums = panel.moments(gwas_of(simulated, design, replicate), draws, rng).total()
+            labels = (0.4, design.heritability, DESIGNS[1], people, "genome", replicate, False)
+            records.append(dict(zip(_LABELS, labels, strict=True)) | {"sums": plain(sums)})
     return records
 
 

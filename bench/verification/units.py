@@ -15,6 +15,7 @@ STUDIES = {
     "chromosome": (studies.chromosome, 10),
     "region": (studies.region, 20),
     "two-gwas": (split_study.two_gwas, 68),
+    "one-sample": (split_study.one_sample, 68),
     "seeds": (split_study.seeds, 68),
 }
 
