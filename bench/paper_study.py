@@ -10,7 +10,7 @@ import argparse
 import json
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -80,30 +80,13 @@ LINEUPS = (
 )
 
 
-@dataclass
-class PlacedLd(ArrayLd):
-    """With the positions and LD scores that a store has."""
-
-    columns: dict[str, Any] = field(default_factory=dict)
-
-    def array(self, name: str, start: int = 0, stop: int | None = None) -> Any:
-        if name in self.columns:
-            return self.columns[name][start:stop]
-        return super().array(name, start, stop)
-
-
-def panel_ld(world: World, panel: Path) -> PlacedLd:
-    matrices = world.panel(PANEL_SIZE, 0)
-    scores = [(each(*[np.arange(each.size)] * 2) ** 2).sum(axis=1) for each in matrices]
-    columns = {
-        "variants/position": open_bed(panel).bp_position,
-        "variants/ld_score": np.concatenate(scores),
-    }
-    return PlacedLd(matrices, PANEL_SIZE, columns)
+def panel_ld(world: World, panel: Path) -> ArrayLd:
+    ld = ArrayLd(world.panel(PANEL_SIZE, 0), PANEL_SIZE)
+    return ld.with_ld_scores(position=open_bed(panel).bp_position)
 
 
 def analyse(
-    ld: PlacedLd, gwas: list[ArrayGwas], design: str, replicate: int, executor: Executor
+    ld: ArrayLd, gwas: list[ArrayGwas], design: str, replicate: int, executor: Executor
 ) -> Iterator[tuple[str, Any]]:
     rows = range(len(gwas[0].beta))
     jobs = [
@@ -112,6 +95,7 @@ def analyse(
             Settings(design, as_published=each),
             "keep",
             rows,
+            POOLS,
         )
         for each in (False, True)
     ]

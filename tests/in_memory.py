@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -22,13 +22,24 @@ def packed(R: Floats) -> BlockLd:
 class ArrayLd:
     matrices: Sequence[BlockLd]
     panel_size: float = math.inf
+    columns: dict = field(default_factory=dict)  # of the variants, as a store would have them
 
     def __post_init__(self) -> None:
         edges = np.cumsum([0, *(matrix.size for matrix in self.matrices)])
         self.blocks = Blocks(np.ones(len(self.matrices), np.int8), edges[:-1], edges[1:], edges)
         self.segment_edges = edges
 
+    def with_ld_scores(self, **others):
+        distinct = {id(each): each for each in self.matrices}
+        scores = {
+            key: (m(*[np.arange(m.size)] * 2) ** 2).sum(axis=1) for key, m in distinct.items()
+        }
+        ld_score = np.concatenate([scores[id(each)] for each in self.matrices])
+        return replace(self, columns={"ld_score": ld_score, **others})
+
     def array(self, name, start=0, stop=None):
+        if (column := self.columns.get(name.removeprefix("variants/"))) is not None:
+            return column[start:stop]
         return np.full(len(range(self.blocks.edges[-1])[start:stop]), np.nan)
 
     def read_blocks(self, blocks: range, *, in_slices: bool = False) -> Iterator[Ld]:

@@ -3,7 +3,7 @@
 import json
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -190,6 +190,18 @@ def _spread(title: str, records: list[Record], unjudged: tuple[str, ...] = ()) -
     return title, ["size", "design", "runs", "SD / SE"], rows
 
 
+def print_tables(tables: Iterable[Table]) -> bool:
+    """True if no mark is missed."""
+    passed = True
+    for title, header, rows in tables:
+        print(f"\n### {title}\n\n| {' | '.join(header)} | marks |\n{'|---' * (len(header) + 1)}|")
+        for cells, met in rows:
+            verdict = "" if met is None else "met" if met else "MISSED"
+            print(f"| {' | '.join(map(str, cells))} | {verdict} |")
+            passed &= verdict != "MISSED"
+    return passed
+
+
 def report(work: Path, figure: Path | None) -> bool:
     """Print the tables. True if every study is complete and meets its marks."""
     passed = True
@@ -200,14 +212,7 @@ def report(work: Path, figure: Path | None) -> bool:
             passed = False
             print(f"\nThe study {study} is incomplete: {len(files)} of {units} units.")
         tables = globals()[study.replace("-", "_")](records) if len(files) > 1 else ()
-        for title, header, rows in tables:
-            print(
-                f"\n### {title}\n\n| {' | '.join(header)} | marks |\n{'|---' * (len(header) + 1)}|"
-            )
-            for cells, met in rows:
-                verdict = "" if met is None else "met" if met else "MISSED"
-                print(f"| {' | '.join(map(str, cells))} | {verdict} |")
-                passed &= verdict != "MISSED"
+        passed &= print_tables(tables)
         if figure and study == "genome":
             _draw(records, figure)
     return passed

@@ -112,7 +112,8 @@ def estimate(
     Returns
     -------
     Result
-        The estimate with its interval, warnings and checks. Print it to see them.
+        DEEM's estimate, the `robust` one, and a `verdict` that says which to report, with the
+        warnings and checks. Print it to see them.
 
     Raises
     ------
@@ -134,7 +135,7 @@ def estimate(
     >>> result.ci_low < 0.4 < result.ci_high  # the simulated effect
     True
     >>> result.to_frame()["method"].to_list()
-    ['deem', 'ivw']
+    ['deem', 'robust', 'ivw']
     """
     refuse_unknown(estimate, options)
     request = Request.of(locals(), Options.among(locals()), exposure_name, outcome_name)
@@ -250,7 +251,7 @@ def figures(result: Result) -> dict[str, "Figure"]:
     ----------
     result : Result
         Any result gives "forest" and "flow". One fresh from `estimate` also gives "scatter",
-        "score" and "influence", and "thresholds" if `out` was given.
+        "score", "influence" and "loci", and "thresholds" if `out` was given.
 
     Returns
     -------

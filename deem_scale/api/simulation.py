@@ -31,7 +31,7 @@ def simulate(
     heritability: float = 0.1,
     direct_share: float = 0.1,
     direct_heritability: float = 0.1,
-    distribution: Literal["normal", "laplace"] = "normal",
+    distribution: Literal["normal", "laplace", "heavy"] = "normal",
     n_selection: int = 20_000,
     n_exposure: int = 50_000,
     n_outcome: int = 50_000,
@@ -43,6 +43,16 @@ def simulate(
     inflation_outcome: float = 1.0,
     confounder_share: float = 0.0,
     confounder_effect: float = 0.0,
+    common_cause: float = 0.0,
+    common_cause_effect: float = 0.5,
+    common_cause_share: float = 1.0,
+    reverse_effect: float = 0.0,
+    stratification: float = 0.0,
+    cohorts_missing: float = 0.0,
+    control_selection: float = 1.0,
+    control_exposure: float = 1.0,
+    control_outcome: float = 1.0,
+    case_share: float = 0.0,
     overwrite: bool = False,
     **design: Never,
 ) -> Path:
@@ -69,8 +79,8 @@ def simulate(
         The share of SNPs that affect the exposure, and that affect the outcome directly.
     heritability, direct_heritability : float
         The sum of those SNPs' squared effects per allele, in each copy.
-    distribution : {"normal", "laplace"}
-        The distribution of the SNPs' effects.
+    distribution : {"normal", "laplace", "heavy"}
+        The distribution of the SNPs' effects. With "heavy" a few stand out, as in real traits.
     n_selection, n_exposure, n_outcome : int
         The number of people in each GWAS.
     overlap_selection_exposure, overlap_selection_outcome, overlap_exposure_outcome : float
@@ -80,6 +90,20 @@ def simulate(
     confounder_share, confounder_effect : float
         The share of the exposure's SNPs that also affect a confounder, and that confounder's
         effect on the outcome.
+    common_cause, common_cause_effect, common_cause_share : float
+        The share of the exposure's heritability that comes from a third trait with SNPs of its
+        own, that trait's direct effect on the outcome, and the share of SNPs that affect it.
+    reverse_effect : float
+        The effect on the exposure of the genes that affect the outcome directly.
+    stratification : float
+        Noise variance that all three GWAS share, beyond what their SEs say.
+    cohorts_missing : float
+        Each GWAS is a meta-analysis of five cohorts. A SNP is in the first, and is missing from
+        each of the others with this probability.
+    control_selection, control_exposure, control_outcome : float
+        Genomic control: the factor by which each GWAS' squared SEs are multiplied.
+    case_share : float
+        Above 0, the outcome is binary with this share of cases, and effects on it are log odds.
     overwrite : bool
         Replace an earlier output at `out`.
     **design

@@ -8,6 +8,7 @@ import click
 
 from deem_scale import BatchRow, Demo, GwasInfo, LdInfo, Result
 from deem_scale.result import summary
+from deem_scale.result.estimates import preferred, prefers
 from deem_scale.result.estimators import DESCRIPTIONS
 from deem_scale.result.record import plain
 from deem_scale.result.summary import gwas_lines, table, warning_lines
@@ -16,12 +17,14 @@ from deem_scale.runtime.resources import format_size
 from deem_scale.sumstats.source import ROLES
 from deem_scale.textio.escaping import for_terminal
 
+_BATCH_KEY = "The figures are of the estimate to report. The robust one is our extension of DEEM."
+
 
 def result(found: Result, as_json: bool, out: str | None) -> None:
-    lines = []
+    lines = [str(found), ""]
     for role in (each for each in ROLES if each in found.inputs):
         lines += gwas_lines(role.capitalize(), found.inputs[role])
-    lines += ["", *summary.flow_lines(found), "", str(found)]
+    lines += ["", *summary.flow_lines(found)]
     lines += [f"\nReport and tables: {out}"] if out else []
     if is_quiet():
         lines = summary.estimate_lines(found) * (not as_json) + warning_lines(found.warnings)
@@ -55,16 +58,28 @@ def gwas_info(info: GwasInfo, as_json: bool) -> None:
 
 
 def batch(rows: Sequence[BatchRow], as_json: bool, out: str) -> None:
-    lines = [["analysis", *summary.HEADINGS, "adjusted p", "warnings"]]
+    lines = [
+        ["analysis", "report", *summary.HEADINGS[:-1], "adjusted p", "DEEM", "robust", "warnings"]
+    ]
     for row in rows:
-        if row.result:
-            codes = ", ".join(each.code for each in row.result.warnings)
-            cells = summary.method_cells(vars(row.result))
-            lines.append([row.name, *cells, summary.p_text(row.p_adjusted), codes])
+        if found := row.result:
+            shown = preferred(found)
+            cells = summary.cells(shown)[:-1] if shown else ["-"] * 4
+            both = (
+                f"{found.estimate:.4g}",
+                f"{found.robust['estimate']:.4g}" if found.robust else "-",
+            )
+            codes = ", ".join(each.code for each in found.warnings)
+            adjusted = summary.p_text(row.preferred_p_adjusted)
+            lines.append([row.name, prefers(found), *cells, adjusted, *both, codes])
     failures = [f"Failed: {row.name}: {row.error}" for row in rows if row.error]
     notes = {DESCRIPTIONS[row.result.estimator].note for row in rows if row.result}
     analyses = [vars(row) | {"result": row.result and row.result.to_dict()} for row in rows]
-    _emit([*table(lines), *filter(None, notes), f"Results: {out}"], {"analyses": analyses}, as_json)
+    _emit(
+        [*table(lines), *sorted(notes - {""}), _BATCH_KEY, f"Results: {out}"],
+        {"analyses": analyses},
+        as_json,
+    )
     for failure in failures:
         click.echo(for_terminal(failure), err=True)
 

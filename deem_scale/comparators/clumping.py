@@ -3,14 +3,10 @@
 import numpy as np
 
 from deem_scale.arrays import Bools, Floats, Ints
+from deem_scale.estimator.snps import less_chance
 
 EDGE_DISTANCE = 250_000
 _LEAST_UNEXPLAINED = 0.01
-
-
-def less_chance(r2: Floats, pairs: Ints | int, panel_size: float) -> Floats:
-    """A sum of r² over so many pairs of SNPs, without what a finite panel adds by chance."""
-    return r2 - (pairs - r2) / max(panel_size - 2, 1)
 
 
 def clump(r: Floats, strength: Floats, max_r2: float, panel_size: float) -> Ints:

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from deem_scale.arrays import Floats, Ints
-from deem_scale.comparators.clumping import clear_of_edges, clump, less_chance, prune
+from deem_scale.comparators.clumping import clear_of_edges, clump, prune
 from deem_scale.comparison.instrument_sets import Rule
 from deem_scale.engine.jobs import LdSource
 from deem_scale.engine.run import PROCEDURES, Fitted
 from deem_scale.engine.snp_table import SnpTable
 from deem_scale.engine.sweep import ActiveJob, Sweep
 from deem_scale.engine.tasks import Task
-from deem_scale.estimator.snps import Ld
+from deem_scale.estimator.snps import Ld, less_chance
 from deem_scale.ld.format import chunks_of
 from deem_scale.runtime.execution import Executor
 

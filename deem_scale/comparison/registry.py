@@ -28,6 +28,7 @@ class Method:
     needs_genome: bool = False  # SNPs from all along it, whatever their effects
     allows_overlap: bool = False
     most_snps: float = math.inf
+    caveat: str | None = None  # shown wherever its estimate is
 
 
 METHODS = {
@@ -125,7 +126,13 @@ METHODS = {
         needs_genome=True,
         allows_overlap=True,
     ),
-    "plug-in": Method("Plug-in equation", "comparison.adapters:plug_in", DEEM_PAPER, None),
+    "plug-in": Method(
+        "Plug-in equation",
+        "comparison.adapters:plug_in",
+        DEEM_PAPER,
+        None,
+        caveat="biased by design",
+    ),
 }
 
 STATISTICS = {

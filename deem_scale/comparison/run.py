@@ -68,6 +68,7 @@ class Comparer:
             said = self.sets.sentence(method.instruments)
         elif self.fitted.equation:
             said = "DEEM's own SNPs and weights."
+        said += f" The method is {method.caveat}." if method.caveat else ""
         try:
             return asdict(self._on_its_snps(method)) | {"instruments": said, "error": None}
         except DeemError as error:

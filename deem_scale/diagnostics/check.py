@@ -1,6 +1,6 @@
 """What a check is given, and what it answers."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -9,6 +9,7 @@ from deem_scale.diagnostics.conflicts import Conflicts
 from deem_scale.diagnostics.contrasts import Noise
 from deem_scale.estimator.combine import Fit
 from deem_scale.estimator.moments import Moments
+from deem_scale.estimator.robust.fit import RobustFit
 from deem_scale.estimator.settings import Settings
 
 
@@ -24,6 +25,9 @@ class Evidence:
     conflicts: Sequence[Conflicts]  # by block
     block_name: Callable[[int], str]  # of one that adds to the estimate
     snp_name: Callable[[int], str]  # of a row of the LD
+    missing_share: Mapping[str, float]  # by role: of its neighbours' people, those that a SNP lacks
+    robust: RobustFit | str  # or the reason that there is none
+    used_blocks: Sequence[int]  # the numbers of those that add to DEEM's estimate
 
 
 class Finding(NamedTuple):

@@ -12,18 +12,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from deem_scale.arrays import Floats, Ints
-from deem_scale.estimator.snps import Ld
+from deem_scale.arrays import Bools, Floats, Ints
+from deem_scale.estimator.robust.background import Measured
+from deem_scale.estimator.snps import MEDIAN_CHI_SQUARE, Ld
 
 WINDOW = 32
 ROWS_AT_ONCE = 1024
 _MOST_WINDOWS = 1000  # enough for standard errors near 0.015
 _MIN_WINDOWS = 40
+_SIZE_WINDOWS = 200
 _MIN_PURE_CONTRASTS = 200
 _PURE_LD_SCORE = 1.0  # a single SNP's is never less
 _MAX_LEAK = 2.0  # in units of LD score
+_CLEAR = 2.0  # SEs
 _JACKKNIFE_GROUPS = 40
-_MEDIAN_CHI_SQUARE = 0.454936
 _SMALLEST_EIGENVALUE = 0.05  # below this, rounding and the panel's own noise take over
 
 
@@ -33,47 +35,90 @@ class Directions(NamedTuple):
     members: slice
     basis: Floats  # one row a contrast, scaled so that its noise has variance 1
     ld_scores: Floats
+    gains: Floats
 
 
 class Contrasts(NamedTuple):
     z: Floats  # one row a GWAS
     ld_scores: Floats
+    gains: Floats  # how much each magnifies errors that neighbouring SNPs do not share
 
 
 @dataclass(frozen=True)
 class Noise:
-    """The covariance of the GWAS' errors in z: the identity if SEs are right and none overlap."""
+    """The covariance of the GWAS' errors in z: the identity if SEs are right and none overlap.
+
+    Two things pass for noise. Signal from SNPs that the LD scores miss raises every entry in
+    proportion to `signal`, and a panel whose LD is a little off raises the variances. Either may
+    explain an excess away, but never creates one.
+    """
 
     roles: Sequence[str]
     covariances: Floats  # from all windows, and then without each group of them in turn
+    misfit: Floats  # likewise, the part of each variance that grows with the contrasts' gain
     signal: Floats  # what polygenic signal adds for each unit of LD score
     variances: Floats  # of the purest contrasts, by the median, less their signal
+    gain: float  # the purest contrasts' mean
 
-    def departure(self, one: str, other: str) -> tuple[float, float]:
-        """How far a variance is above 1, or a correlation from 0, and its jackknife SE.
+    def variance(self, role: str) -> Measured:
+        """From this GWAS alone."""
+        return _jackknifed(self.covariances[:, (at := self.roles.index(role)), at])
 
-        Two things pass for noise. Signal from SNPs that the LD scores miss raises every entry in
-        proportion to `signal`, and a panel whose LD is a little off raises all variances alike.
-        The other entries show how much there is of each. That may explain an excess away, but
-        never creates one.
-        """
+    def excess_variance(self, role: str) -> Measured:
+        """How far the variance is from 1, beyond what signal and the panel explain."""
+        at, unexplained = (
+            self.roles.index(role),
+            self._unexplained(np.eye(len(self.roles), dtype=bool)),
+        )
+        # The selection GWAS, where there is one, is of the same trait and comes first.
+        witness = next(index for index in range(len(self.roles)) if index != at)
+        panel, own = (
+            np.maximum(unexplained[:, witness, witness], 0),
+            _jackknifed(self.misfit[:, at]),
+        )
+        if own.value > max(_CLEAR * own.se, panel[0]):
+            panel = self.misfit[:, at]
+        if (raw := self.variance(role)).value < 1:
+            return Measured(raw.value - 1, raw.se)
+        value, se = _jackknifed(unexplained[:, at, at] - panel)
+        return Measured(min(max(value, 0), raw.value - 1), se)
+
+    def correlation(self, one: str, other: str) -> Measured:
+        """Of two GWAS' errors, beyond what signal explains."""
         first, second = sorted(map(self.roles.index, (one, other)))
+        # A variance below 1 comes of genomic control, and says nothing about signal.
+        unfit = np.diag([value + se < 1 for value, se in map(self.variance, self.roles)])
+        unfit[first, second] = True
+        value, se = _jackknifed(self._unexplained(unfit)[:, first, second])
+        raw = self.covariances[0, first, second]
+        scale = np.sqrt(np.maximum(self.covariances[0].diagonal()[[first, second]], 1).prod())
+        return Measured(float(np.clip(value, min(raw, 0), max(raw, 0)) / scale), float(se / scale))
+
+    def _unexplained(self, unfit: Bools) -> Floats:
+        """The excess less the signal in it, as measured on the entries that are not `unfit`."""
         excess = self.covariances - np.eye(len(self.roles))
-        others = np.triu(self.signal / excess[1:].var(axis=0))
-        others[first, second] = 0
+        weights = np.triu(self.signal / excess[1:].var(axis=0)) * ~unfit
         x, y = map(self.roles.index, ("exposure", "outcome"))
-        others[x, y] = others[y, x] = 0  # they may share people by design
-        leak = (excess * others).sum(axis=(1, 2)) / (self.signal * others).sum()
-        unexplained = excess - np.clip(leak, 0, _MAX_LEAK)[:, None, None] * self.signal
-        values, scale = unexplained[:, first, second], 1.0
-        if first == second:
-            other_variances = np.delete(unexplained.diagonal(axis1=1, axis2=2), first, axis=1)
-            values = values - np.maximum(other_variances.min(axis=1), 0)
-        else:
-            scale = np.sqrt(np.maximum(self.covariances[0].diagonal()[[first, second]], 1).prod())
-        raw = excess[0, first, second]
-        se = np.std(values[1:]) * np.sqrt(len(values) - 2)
-        return float(np.clip(values[0], min(raw, 0), max(raw, 0)) / scale), float(se / scale)
+        weights[x, y] = weights[y, x] = 0  # they may share people by design
+        leak = np.full(len(excess), _MAX_LEAK)
+        if weights.any():
+            leak = (excess * weights).sum(axis=(1, 2)) / (self.signal * weights).sum()
+        return excess - np.clip(leak, 0, _MAX_LEAK)[:, None, None] * self.signal
+
+
+def _jackknifed(values: Floats) -> Measured:
+    return Measured(float(values[0]), float(np.std(values[1:]) * np.sqrt(len(values) - 2)))
+
+
+def missing_shares(n: Floats, matched: Ints) -> Floats:
+    """In a sample of windows: how far the mean sample size falls short of the largest.
+
+    Neighbours that were measured in partly different people differ more than their LD says.
+    """
+    windows = matched[: len(matched) // WINDOW * WINDOW].reshape(-1, WINDOW)
+    sizes = n[windows[:: len(windows) // _SIZE_WINDOWS + 1]]
+    sizes = sizes[(sizes > 0).all(axis=1)]
+    return 1 - sizes.mean(axis=1) / sizes.max(axis=1)
 
 
 def window_starts(matched_before: int, matched_here: int, matched_in_all: int) -> range:
@@ -96,7 +141,7 @@ def directions(ld: Ld, rows: Ints, starts: range, panel_size: float) -> list[Dir
         ld_scores = ((basis.astype(P.dtype) @ P) ** 2).sum(axis=1) - (
             len(rows) - WINDOW
         ) / panel_size
-        found.append(Directions(window, basis, ld_scores))
+        found.append(Directions(window, basis, ld_scores, 1 / variances))
     return found
 
 
@@ -110,7 +155,7 @@ def _window_rows(ld: Ld, rows: Ints, starts: range) -> Iterator[tuple[slice, Flo
 
 
 def contrasts(windows: list[Directions], z: Floats) -> list[Contrasts]:
-    return [Contrasts(z[:, each.members] @ each.basis.T, each.ld_scores) for each in windows]
+    return [Contrasts(z[:, members] @ basis.T, *rest) for members, basis, *rest in windows]
 
 
 def measure_noise(windows: list[Contrasts], roles: Sequence[str]) -> Noise | None:
@@ -125,14 +170,21 @@ def measure_noise(windows: list[Contrasts], roles: Sequence[str]) -> Noise | Non
     # One set of weights for all products, so that the panel's errors cancel in their ratios.
     slope = max(float(((z**2).mean(axis=1) - 1).mean() / ld_scores.mean()), 0)
     weights = 1 / ((1 + slope * ld_scores) ** 2 * (1 + ld_scores / 4))
-    design = np.array([np.ones(len(weights)), ld_scores])
+    gains = np.concatenate([each.gains for each in windows])
+    design = np.array([np.ones(len(weights)), ld_scores, gains])
     products = (z[:, None] * z).reshape(len(z) ** 2, -1)
     groups = np.array_split(np.arange(len(weights)), _JACKKNIFE_GROUPS)
     stacked = np.vstack([design, products])
     sums = np.array([(design[:, at] * weights[at]) @ stacked[:, at].T for at in groups])
     sums = sums.sum(axis=0) - np.concatenate([0 * sums[:1], sums])
-    fitted = np.linalg.solve(sums[..., :2], sums[..., 2:]).reshape(-1, 2, len(z), len(z))
-    variances = np.median(z[:, pure] ** 2, axis=1) / _MEDIAN_CHI_SQUARE
+    fitted, with_gains = (
+        (np.linalg.pinv(sums[:, :terms, :terms]) @ sums[:, :terms, 3:]).reshape(
+            -1, terms, len(z), len(z)
+        )
+        for terms in (2, 3)
+    )
+    misfit = (fitted[:, 0] - with_gains[:, 0] - with_gains[:, 2]).diagonal(axis1=1, axis2=2)
+    variances = np.median(z[:, pure] ** 2, axis=1) / MEDIAN_CHI_SQUARE
     signal = fitted[0, 1]
     variances -= _MAX_LEAK * np.maximum(signal.diagonal(), 0)
-    return Noise(roles, fitted[:, 0], signal, variances)
+    return Noise(roles, fitted[:, 0], misfit, signal, variances, float(gains[pure].mean()))

@@ -51,7 +51,7 @@ def agreement(given: Evidence) -> Finding:
         p_for_z(z) < _DISAGREEMENT_P,
         f"β1 = {fit.beta1:.3g} and β2 = {fit.beta2:.3g} differ by {abs(z):.1f} SE "
         f"(p = {p_for_z(z):.2g}).",
-        "An assumption fails, so the estimate is not to be trusted. The usual causes are wrong "
+        "An assumption fails, so DEEM is not to be trusted. The usual causes are wrong "
         "exposure SEs (see --exposure-inflation), people shared between the GWAS (see --design) "
         "and correlated pleiotropy.",
         z=z,

@@ -1,14 +1,19 @@
 """Checks on the GWAS' errors: shared people, wrong SEs, and z-scores that contradict the LD."""
 
+import math
+
 import numpy as np
 
 from deem_scale.diagnostics.check import Evidence, Finding, judged, not_run
-from deem_scale.diagnostics.contrasts import Noise
+from deem_scale.estimator.robust.background import Measured, shared_noise
 
 _TOO_SPARSE = "it needs LD and a few thousand closely spaced SNPs"
 # A departure must exceed an allowance by so many SEs. Overlap is tested in three pairs of studies.
 _INFLATION_ALLOWANCE, _CLEAR_INFLATION = 0.01, 2.5
 _OVERLAP_ALLOWANCE, _CLEAR_OVERLAP = 0.02, 3.0
+_GENOME_ALLOWANCE = 0.005  # where all SNPs are used, and not contrasts
+_LD_SCORE_ERROR = 4.0
+_UNEVEN_SHARE, _UNEVEN_SES = 0.05, 1.0  # together they mean a bias of about a quarter of an SE
 _MISMATCH_VARIANCE = 1.75
 _MIN_PAIRS = 5
 _CONFLICT_SHARE = 0.005
@@ -21,17 +26,39 @@ def selection_overlap(given: Evidence) -> Finding:
         return not_run("there is no selection GWAS")
     if (noise := given.noise) is None:
         return not_run(_TOO_SPARSE)
-    exposure, outcome = (_departure(noise, "selection", each) for each in ("exposure", "outcome"))
+    found = {role: noise.correlation("selection", role) for role in ("exposure", "outcome")}
+    shared = [role for role, each in found.items() if _is_correlated(each)]
+    if not shared and (beta := _unitless_effect(given)) is not None:
+        # All SNPs together measure one mix of the two far better: outcome − β·exposure.
+        mix = _shared_noise(given, of_selection=True)
+        if mix and _is_correlated(mix, _GENOME_ALLOWANCE):
+            on_exposure = found["exposure"]
+            blamed = "outcome"
+            if (
+                mix.value * beta < 0
+                and abs(mix.value / beta + on_exposure.value) < _CLEAR_OVERLAP * on_exposure.se
+            ):
+                blamed, mix = "exposure", Measured(-mix.value / beta, mix.se / abs(beta))
+            shared, found[blamed] = [blamed], mix
+    exposure, outcome = found.values()
+    advice = (
+        f"It seems to share people with the {' and the '.join(shared)} GWAS, which biases DEEM and "
+        "shrinks its SE. Use an independent selection GWAS, or leave out --selection."
+    )
+    if shared and sample_overlap(given).status == "warned":
+        advice = (
+            "The exposure's and outcome's errors are correlated too, so the three GWAS share "
+            "people or population stratification. That biases DEEM in either design."
+        )
     return judged(
-        exposure[2] or outcome[2],
-        f"The selection GWAS' errors correlate {exposure[0]:.3f} (SE {exposure[1]:.3f}) with the "
-        f"exposure's and {outcome[0]:.3f} (SE {outcome[1]:.3f}) with the outcome's.",
-        "It seems to share people with them, which biases the estimate and shrinks its SE. Use an "
-        "independent selection GWAS, or leave out --selection.",
-        exposure_correlation=exposure[0],
-        exposure_se=exposure[1],
-        outcome_correlation=outcome[0],
-        outcome_se=outcome[1],
+        bool(shared),
+        f"The selection GWAS' errors correlate {exposure.value:.3f} (SE {exposure.se:.3f}) with "
+        f"the exposure's and {outcome.value:.3f} (SE {outcome.se:.3f}) with the outcome's.",
+        advice,
+        exposure_correlation=exposure.value,
+        exposure_se=exposure.se,
+        outcome_correlation=outcome.value,
+        outcome_se=outcome.se,
     )
 
 
@@ -40,8 +67,8 @@ def sample_overlap(given: Evidence) -> Finding:
     if given.settings.one_sample:
         return not_run("the one-sample design allows for it")
     advice = (
-        "They seem to share people, which biases a two-sample estimate towards the confounded "
-        "association. Use --design one-sample, which allows for any overlap."
+        "They seem to share people or population stratification, which biases a two-sample DEEM "
+        "towards the confounded association. For shared people, use --design one-sample."
     )
     if noise is None and dispersion is not None and dispersion < -_CLEAR_OVERLAP:
         # Direct effects can hide this sign, so its absence is no pass.
@@ -49,17 +76,24 @@ def sample_overlap(given: Evidence) -> Finding:
             "The exposure's and the outcome's effects agree more closely than independent errors "
             f"allow (z = {dispersion:.1f})."
         )
-        return judged(True, finding, advice, dispersion_z=dispersion)
+        return judged(
+            True, finding, f"{advice} SEs that are too large do the same.", dispersion_z=dispersion
+        )
     if noise is None:
         return not_run(_TOO_SPARSE)
-    correlation, se, clear = _departure(noise, "exposure", "outcome")
-    return judged(
-        clear,
-        f"The exposure's and the outcome's errors correlate {correlation:.3f} (SE {se:.3f}).",
-        advice,
-        correlation=correlation,
-        se=se,
+    found = noise.correlation("exposure", "outcome")
+    clear, beta = _is_correlated(found), _unitless_effect(given)
+    if not clear and beta is not None and (mix := _shared_noise(given, of_selection=False)):
+        # This mix also holds any error in the exposure's SEs, which its own contrasts measure.
+        ratio = noise.variance("exposure")
+        least, most = sorted([0, -beta * (ratio.value - 1)])
+        rest = Measured(mix.value - min(max(mix.value, least), most), mix.se)
+        if clear := _is_correlated(rest, _GENOME_ALLOWANCE):
+            found = rest
+    finding = (
+        f"The exposure's and the outcome's errors correlate {found.value:.3f} (SE {found.se:.3f})."
     )
+    return judged(clear, finding, advice, correlation=found.value, se=found.se)
 
 
 def exposure_inflation(given: Evidence) -> Finding:
@@ -67,17 +101,40 @@ def exposure_inflation(given: Evidence) -> Finding:
         return not_run("the one-sample design does not depend on it")
     if (noise := given.noise) is None:
         return not_run(_TOO_SPARSE)
-    excess, se, clear = _departure(noise, "exposure", "exposure")
-    ratio = 1 + excess
+    (ratio, se), excess = noise.variance("exposure"), noise.excess_variance("exposure")
+    uneven = np.nan_to_num(given.missing_share["exposure"]) * noise.gain * (excess.value > 0)
+    clear = abs(excess.value) > _INFLATION_ALLOWANCE + uneven + _CLEAR_INFLATION * excess.se
+    finding = (
+        f"The exposure's noise variance reads {ratio:.2f} (SE {se:.2f}) times the one assumed."
+    )
+    if not clear and ratio > 1 + _CLEAR_INFLATION * se:
+        finding += " Strong signal, uneven sample sizes or the panel can account for that."
+    cause = (
+        "Its SEs are too small, as under stratification or relatedness, which biases DEEM towards"
+        if ratio > 1
+        else "Its SEs are too large, as after genomic control, which biases DEEM away from"
+    )
+    advice = (
+        f"{cause} zero. This figure is too rough to correct with: pass an LD score intercept as "
+        "--exposure-inflation, or use --design one-sample, which needs none."
+    )
+    return judged(clear, finding, advice, ratio=ratio, se=se, unexplained=excess.value)
+
+
+def uneven_sample_size(given: Evidence) -> Finding:
+    if math.isinf(given.panel_size):
+        return not_run("it matters only for SNPs in LD")
+    roles = ("exposure", "outcome") if given.settings.one_sample else ("exposure",)
+    role = max(roles, key=given.missing_share.__getitem__)
+    if math.isnan(share := given.missing_share[role]):
+        return not_run(f"the {role} GWAS gives no sample sizes")
     return judged(
-        clear,
-        f"The exposure's noise variance is {ratio:.2f} (SE {se:.2f}) times the one assumed.",
-        "Stratification, relatedness, genomic control or a poorly matched panel do that. Each 5% "
-        "too much can bias a genome-wide estimate towards zero by one SE. This figure is "
-        "too rough to correct with: pass an LD score intercept as --exposure-inflation, or use "
-        "--design one-sample, which needs none.",
-        ratio=ratio,
-        se=se,
+        share > _UNEVEN_SHARE and share * abs(given.fit.estimate) > _UNEVEN_SES * given.fit.se,
+        f"In the {role} GWAS, a SNP has on average {share:.0%} fewer people than the best-measured "
+        "of its neighbours.",
+        "That is usual in a meta-analysis, but it makes the errors follow the LD less closely, "
+        "which biases DEEM towards zero.",
+        missing_share=share,
     )
 
 
@@ -90,16 +147,23 @@ def ld_mismatch(given: Evidence) -> Finding:
     for index, role in enumerate(given.roles):
         pairs, conflicts = int(tested[:, index].sum()), int(found[:, index].sum())
         variance = None if noise is None else float(noise.variances[index])
+        uneven = np.nan_to_num(given.missing_share[role])
         worst = int(worst_z[:, index].argmax())
-        values[role] = {"pairs": pairs, "conflicts": conflicts, "contrast_variance": variance}
+        values[role] = {
+            "pairs": pairs,
+            "conflicts": conflicts,
+            "contrast_variance": variance,
+            "wrong_signs": False,
+        }
         decisive = conflicts >= _CONFLICT_COUNT or worst_z[worst, index] > _DECISIVE_Z
         if decisive and conflicts > _CONFLICT_SHARE * pairs:
+            values[role]["wrong_signs"] = True
             example = " and ".join(map(given.snp_name, worst_pair[worst, index].tolist()))
             faults.append(
                 f"In the {role} GWAS, {conflicts:,} of {pairs:,} pairs of SNPs in strong LD have "
                 f"contradictory signs, such as {example}."
             )
-        elif variance is not None and variance > _MISMATCH_VARIANCE:
+        elif noise and variance and variance > _MISMATCH_VARIANCE + uneven * noise.gain:
             faults.append(
                 f"In the {role} GWAS, neighbouring SNPs differ {variance:.1f} times as much as "
                 "their LD allows."
@@ -117,9 +181,23 @@ def ld_mismatch(given: Evidence) -> Finding:
     )
 
 
-def _departure(noise: Noise, first: str, second: str) -> tuple[float, float, bool]:
-    """How far an entry of the noise's covariance is from the identity's; its SE; and if clearly."""
-    value, se = noise.departure(first, second)
-    if first == second:
-        return value, se, abs(value) > _INFLATION_ALLOWANCE + _CLEAR_INFLATION * se
-    return value, se, abs(value) > _OVERLAP_ALLOWANCE + _CLEAR_OVERLAP * se
+def _is_correlated(found: Measured, allowance: float = _OVERLAP_ALLOWANCE) -> bool:
+    return abs(found.value) > allowance + _CLEAR_OVERLAP * found.se
+
+
+def _unitless_effect(given: Evidence) -> float | None:
+    """The robust estimate on the scale of z-scores, if it is precise enough to build on."""
+    if isinstance(given.robust, str) or given.robust.forward.interval != "wald":
+        return None
+    return given.robust.forward.estimate * given.robust.forward.unit
+
+
+def _shared_noise(given: Evidence, *, of_selection: bool) -> Measured | None:
+    """Less what may be genes that the traits share, by way of errors in the LD scores."""
+    beta = _unitless_effect(given)
+    if isinstance(given.robust, str) or beta is None:
+        return None
+    if (found := shared_noise(given.robust.sums, beta, of_selection=of_selection)) is None:
+        return None
+    (value, se), (least, most) = found.intercept, sorted([0, _LD_SCORE_ERROR * found.slope])
+    return Measured(float(value - min(max(value, least), most)), se)

@@ -29,5 +29,8 @@ def diagnose(
         [each.conflicts for each in fitted.blocks if each.conflicts],
         lambda index: block_name(fitted.used_blocks[index]),
         snp_name,
+        fitted.survey.missing_share,
+        fitted.robust,
+        fitted.used_blocks,
     )
     return {code: check.judge(evidence) for code, check in CHECKS.items()}

@@ -1,4 +1,4 @@
-"""Pass 1 of a task: each estimator's work, the checks' evidence and the table of SNPs."""
+"""Pass 1 of a task: DEEM's work, the robust sums, the checks' evidence and the table of SNPs."""
 
 from dataclasses import dataclass, field
 
@@ -13,6 +13,7 @@ from deem_scale.engine.tasks import JobInBlock, JobInTask, Task, visit_blocks
 from deem_scale.errors import DeemError
 from deem_scale.estimator.block import Projected, Scales, Weights
 from deem_scale.estimator.moments import Moments
+from deem_scale.estimator.robust.sums import block_sums
 
 KeptLd = tuple[Weights, Scales]
 
@@ -30,10 +31,12 @@ class BlockResult:
     kept_ld: KeptLd | None = None  # for pass 2, if there is room
     conflicts: Conflicts | None = None
     contrasts: list[Contrasts] = field(default_factory=list)
+    robust_sums: Floats | None = None
 
 
-def first_pass(task: Task, diagnose: bool) -> list[tuple[list[BlockResult], SnpTable] | DeemError]:
+def first_pass(task: Task) -> list[tuple[list[BlockResult], SnpTable] | DeemError]:
     room, last_weights, reader = task.keep_bytes, None, task.reader()
+    sizes = task.ld.blocks.sizes
 
     def work(here: JobInBlock) -> BlockResult:
         nonlocal room, last_weights
@@ -43,8 +46,13 @@ def first_pass(task: Task, diagnose: bool) -> list[tuple[list[BlockResult], SnpT
             shared = weighted is last_weights
             room -= scaled.reach.nbytes + (0 if shared else weighted.R.nbytes + weighted.W.nbytes)
             last_weights, result.kept_ld = weighted, result.kept_ld if room > 0 else None
-        if diagnose and np.isfinite(here.panel_size):
+        if task.diagnose and np.isfinite(here.panel_size):
             _gather_evidence(here, result)
+        if plan := here.of.robust:
+            share = len(here.snps) / sizes[here.block]
+            result.robust_sums = block_sums(
+                here.snps, here.reach[0], here.reach[1], share, plan.gate
+            )
         return result
 
     def table(of: JobInTask, blocks: list[BlockResult]) -> SnpTable:

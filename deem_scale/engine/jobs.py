@@ -46,6 +46,7 @@ class Job:
     palindromic: str
     rows: range  # of the LD source: all of them, or a region's
     pools: frozenset[Pool] = frozenset()
+    per_allele: bool = True  # else the exposure's effects are per SD of genotype
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "settings", self.settings.for_gwas(self.gwas))

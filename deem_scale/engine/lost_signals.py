@@ -36,3 +36,6 @@ class LostSignals:
         """The strongest SNP of each lost signal, the strongest first."""
         blocks = np.flatnonzero((self._lost > _STRONG) & (self._lost > 2 * self._kept))
         return self._lost_row[blocks[np.argsort(-self._lost[blocks], kind="stable")]]
+
+    def count_kept(self) -> int:
+        return int(np.count_nonzero((self._kept > _STRONG) & (self._lost <= 2 * self._kept)))

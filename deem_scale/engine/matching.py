@@ -3,10 +3,11 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from deem_scale.arrays import Ints
+from deem_scale.arrays import Floats, Ints
 from deem_scale.engine.jobs import Job, LdSource
 from deem_scale.estimator.settings import Settings
 from deem_scale.estimator.snps import Snps, noise_scale
@@ -48,10 +49,14 @@ class RunReader:
     """Rows start to stop. A file that jobs share is read once."""
 
     def __init__(self, ld: LdSource, start: int, stop: int) -> None:
-        self.start, self.stop = start, stop
-        frequency = ld.array("variants/frequency", start, stop)
-        self._monomorphic = (frequency == 0) | (frequency == 1)
+        self.ld, self.start, self.stop = ld, start, stop
+        self.frequency = ld.array("variants/frequency", start, stop)
+        self._monomorphic = (self.frequency == 0) | (self.frequency == 1)
         self._read: dict[tuple[int, str], Effects] = {}
+
+    @cached_property
+    def ld_score(self) -> Floats:
+        return self.ld.array("variants/ld_score", self.start, self.stop)
 
     def match(self, job: Job) -> Matched:
         effects = self.effects(job)

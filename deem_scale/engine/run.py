@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from itertools import chain
 
 import numpy as np
@@ -20,6 +20,7 @@ from deem_scale.errors import DeemError
 from deem_scale.estimator import variants
 from deem_scale.estimator.combine import Fit
 from deem_scale.estimator.moments import Moments
+from deem_scale.estimator.robust.fit import RobustFit, robust_fit
 from deem_scale.estimator.solve import Equation
 from deem_scale.runtime.execution import Executor
 
@@ -49,6 +50,14 @@ class Fitted:
     @cached_property
     def selected_rows(self) -> Ints:
         return np.concatenate([each.rows for each in self.blocks])
+
+    @cached_property
+    def robust(self) -> RobustFit | str:
+        """Or the reason that there is none."""
+        if isinstance(plan := self.survey.robust, str):
+            return plan
+        blocks, rows = zip(*((each.block, each.robust_sums) for each in self.blocks), strict=True)
+        return robust_fit(np.array(blocks), np.array(rows), plan.gate.unit)
 
     @cached_property
     def fate(self) -> Ints:
@@ -111,8 +120,9 @@ def _fit_group(
         for active, parts in counting.run(_count_selected, "Selecting SNPs"):
             for block, count in chain(*parts):
                 active.selected[block] = count
-    sweep = Sweep(ld, [each for each in group if not each.error], executor, gathers=True)
-    for active, parts in sweep.run(partial(first_pass, diagnose=diagnose), "Weighting SNPs"):
+    healthy = [each for each in group if not each.error]
+    sweep = Sweep(ld, healthy, executor, gathers=True, diagnose=diagnose)
+    for active, parts in sweep.run(first_pass, "Weighting SNPs"):
         blocks, tables = zip(*parts, strict=True)
         active.blocks, active.snps = list(chain(*blocks)), SnpTable.joined(tables)
         del parts, tables

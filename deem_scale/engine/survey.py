@@ -1,12 +1,14 @@
 """A first look at a job, without LD: counts for the memory plan, and reasons to refuse it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
 
 from deem_scale.arrays import Floats, Ints
+from deem_scale.diagnostics.contrasts import missing_shares
+from deem_scale.engine import robust
 from deem_scale.engine.jobs import Job, LdSource, Pool
 from deem_scale.engine.lost_signals import LostSignals
 from deem_scale.engine.matching import Fate, Matched, row_runs
@@ -29,7 +31,10 @@ class Survey:
     pools: dict[Pool, Ints]  # rows
     se_limits: dict[str, float]  # by role; empty if no SE is too large
     lost_signals: Ints  # rows
+    kept_signals: int
     small_z_share: float  # of matched SNPs whose exposure |z| is small
+    missing_share: dict[str, float]  # by role: of its neighbours' people, those that a SNP lacks
+    robust: robust.Plan | str  # or why there is no robust estimate
 
 
 def survey(ld: LdSource, job: Job) -> Survey:
@@ -40,6 +45,8 @@ def survey(ld: LdSource, job: Job) -> Survey:
     compared, small, lost = 0, 0, LostSignals(edges)
     ses: dict[str, list[Floats]] = {"exposure": [], "outcome": []} if outlying < math.inf else {}
     pools: dict[Pool, list[Ints]] = {pool: [] for pool in job.pools}
+    sampler = robust.Sampler(job)
+    missing: dict[str, list[Floats]] = {role: [] for role in job.gwas}
     for run in row_runs(ld, job.rows):
         found = run.match(job)
         fate[run.start : run.stop] = found.fate
@@ -50,6 +57,9 @@ def survey(ld: LdSource, job: Job) -> Survey:
         here = found.matched
         sample = here[:: len(here) // _SAME_SAMPLE + 1]
         compared += len(sample)
+        sampler.add(run, replace(found, matched=sample))
+        for role, each in found.effects.items():
+            missing[role].append(missing_shares(each.n, here))
         z = {
             role: np.abs(each.beta[sample] / each.se[sample])
             for role, each in found.effects.items()
@@ -68,7 +78,10 @@ def survey(ld: LdSource, job: Job) -> Survey:
     limits = {role: _se_limit(ses.pop(role), outlying) for role in list(ses)}
     step = -(-matched.sum() // _MOST_EVENLY_SPREAD)
     pooled = {p: np.hstack([each[:: 1 if p.role else step] for each in pools[p]]) for p in pools}
-    return Survey(fate, matched, candidates, pooled, limits, lost.rows(), small / compared)
+    shares = {role: np.concatenate(each) for role, each in missing.items()}
+    means = {role: float(each.mean()) if len(each) else math.nan for role, each in shares.items()}
+    found_too = lost.rows(), lost.count_kept(), small / compared, means, sampler.plan(matched)
+    return Survey(fate, matched, candidates, pooled, limits, *found_too)
 
 
 def _in_pool(found: Matched, pool: Pool) -> Ints:

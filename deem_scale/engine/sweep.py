@@ -66,10 +66,13 @@ class ActiveJob:
         except DeemError as error:
             self.error = error
 
-    def in_task(self, ld: LdSource, run: range) -> JobInTask:
+    def in_task(self, ld: LdSource, run: range, diagnose: bool) -> JobInTask:
         low, high = self.pooled_rows.searchsorted(ld.blocks.edges[[run.start, run.stop]])
         counts = int(self.survey.matched[: run.start].sum()), int(self.survey.matched.sum())
-        found = self.survey.se_limits, self.pooled_rows[low:high], *counts
+        robust = (
+            self.survey.robust if diagnose and not isinstance(self.survey.robust, str) else None
+        )
+        found = robust, self.survey.se_limits, self.pooled_rows[low:high], *counts
         return JobInTask(self.number, self.job, self.procedure.in_block, *found)
 
 
@@ -82,6 +85,7 @@ class Sweep:
     executor: Executor
     gathers: bool = False
     only_selects: bool = False
+    diagnose: bool = False  # also gather what the checks and the robust estimate need
 
     def run(
         self,
@@ -100,8 +104,9 @@ class Sweep:
         weight = self._demand.selected**2 / max(1, (self._demand.selected**2).sum())
         tasks = []
         for run in self._runs:
-            jobs = tuple(each.in_task(self.ld, run) for each in self.jobs)
-            tasks.append(Task(self.ld, run, jobs, in_slices, int(keep_bytes * weight[run].sum())))
+            jobs = tuple(each.in_task(self.ld, run, self.diagnose) for each in self.jobs)
+            kept = int(keep_bytes * weight[run].sum())
+            tasks.append(Task(self.ld, run, jobs, in_slices, kept, self.diagnose))
         answers = self.executor.map(
             function,
             [wrap(task) for task in tasks] if wrap else tasks,

@@ -10,6 +10,7 @@ import numpy as np
 from deem_scale.arrays import Bools, Floats, Ints
 from deem_scale.engine.jobs import Job, LdSource
 from deem_scale.engine.matching import RunReader, scaled
+from deem_scale.engine.robust import Plan
 from deem_scale.errors import DeemError
 from deem_scale.estimator.selection import select
 from deem_scale.estimator.snps import Ld, Snps
@@ -24,6 +25,7 @@ class JobInTask:
     number: int
     job: Job
     in_block: Callable[["JobInBlock"], Any]  # its estimator's pass 1
+    robust: Plan | None
     se_limits: dict[str, float]
     pooled_rows: Ints
     matched_before: int
@@ -37,6 +39,7 @@ class Task:
     jobs: tuple[JobInTask, ...]
     in_slices: bool
     keep_bytes: int  # how much of the LD pass 1 may keep for pass 2
+    diagnose: bool
 
     @property
     def edges(self) -> Ints:
@@ -58,6 +61,7 @@ class JobInBlock:
     snps: Snps  # rows count from the start of the block
     z: Floats  # one row for each of the job's GWAS
     eligible: Bools  # False where an SE is over its limit
+    reach: Floats  # LD scores, and those times the relative sample size; if there is a `Plan`
 
     def shared(self, kind: str, key: Hashable, compute: Callable[[], Value]) -> Value:
         """Work that the next job reuses if it has the same matched SNPs and the same key."""
@@ -107,7 +111,7 @@ def visit_blocks(
 
 def _walk(
     reader: RunReader, of: JobInTask, edges: Ints
-) -> Iterator[tuple[int, Snps, Floats, Bools]]:
+) -> Iterator[tuple[int, Snps, Floats, Bools, Floats]]:
     found = reader.match(of.job)
     here = found.matched
     eligible = np.ones(len(here), bool)
@@ -118,6 +122,8 @@ def _walk(
     snps = scaled(found, of.job.settings, rows)
     by_role = {"selection": snps.z_selection, "exposure": snps.g / snps.t, "outcome": snps.G}
     z = np.array([by_role[role] for role in of.job.gwas])
+    reach = np.array(of.robust.reach(reader, found, of.job)) if of.robust else z[:0]
     del found, here, by_role
     for low, high in pairwise(cuts):
-        yield of.matched_before + low, snps[low:high], z[:, low:high], eligible[low:high]
+        part = slice(low, high)
+        yield of.matched_before + low, snps[part], z[:, part], eligible[part], reach[:, part]

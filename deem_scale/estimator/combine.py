@@ -127,6 +127,10 @@ def _deletion_shifts(equation: Equation, solution: Solution, point: Point) -> Fl
         return np.array([second, second])
     at = equation.nuisance(solution.beta1)
     _, a4 = variance.nuisance_loadings(equation, point)
-    tau_scores = blocks.excess_square(at.beta, at.rho) - at.tau * blocks.trace_p
+    spread = blocks.trace_y if equation.shrinks_noise(at) else blocks.trace_p
+    tau_scores = (
+        blocks.excess_square(at.beta, at.rho)
+        - at.tau * equation.total.trace_p * spread / spread.sum()
+    )
     scores = equation.block_scores(solution.beta1)[0] + a4 * tau_scores
     return np.array([deletion_shift(scores, blocks.signal[:, 0]), second])

@@ -7,6 +7,8 @@ import numpy as np
 
 from deem_scale.arrays import Floats, Ints
 
+MEDIAN_CHI_SQUARE = 0.454936
+
 # A block's LD: increasing row numbers and column numbers give that submatrix.
 Ld = Callable[[Ints, Ints], Floats]
 
@@ -33,3 +35,8 @@ class Snps:
 def noise_scale(beta: Floats, se: Floats, n: Floats) -> Floats:
     """The SD of a marginal effect's noise in a model of all SNPs; the SE where N is unknown."""
     return np.sqrt(se * se + beta * beta / np.where(n > 2, n - 2, np.inf))
+
+
+def less_chance(r2: Floats, pairs: Ints | int, panel_size: float) -> Floats:
+    """A sum of r² over so many pairs of SNPs, without what a finite panel adds by chance."""
+    return r2 - (pairs - r2) / max(panel_size - 2, 1)

@@ -46,12 +46,19 @@ class Equation:
         """Where ρ and τ are estimated for the score at `beta`."""
         return self.total.nuisance(beta if self.profiles_tau else self.beta2, self.settings)
 
+    def shrinks_noise(self, at: Point) -> bool:
+        """No variance is negative, so a τ below 0 is spread over the SNPs as their noise is."""
+        return at.tau < 0 and not self.settings.estimator.negative_tau
+
     def block_scores(self, beta: float) -> tuple[Floats, Floats]:
         at = self.nuisance(beta)
         moves = self.profiles_tau and self.settings.pleiotropy
         tau_slope = -2 * self.total.scores(beta, 0)[0] / self.total.trace_p if moves else 0.0
         floor = self.settings.estimator.denominator_floor
-        return block_scores(self.snps, self.edges, Point(beta, at.rho, at.tau), tau_slope, floor)
+        snps = self.snps
+        if self.shrinks_noise(at):
+            snps = snps._replace(Dp=snps.Dy * (self.total.trace_p / self.total.trace_y))
+        return block_scores(snps, self.edges, Point(beta, at.rho, at.tau), tau_slope, floor)
 
     def score(self, beta: float) -> tuple[float, float]:
         scores, slopes = self.block_scores(beta)

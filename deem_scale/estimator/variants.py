@@ -17,6 +17,7 @@ class Estimator:
     trusts_panel: bool = False  # takes its LD for the truth, also of SNPs that do not vary in it
     denominator_floor: float = 0.25  # of Q, as a share of Dy
     profiles_tau: bool = True
+    negative_tau: bool = False  # else too little scatter is put down to the outcome's SEs
     ridged_variance: bool = False
     guards_weak_data: bool = True  # by a feasible ρ, by β2 alone and by the score interval
 
@@ -33,6 +34,7 @@ AS_PUBLISHED = Estimator(
     trusts_panel=True,
     denominator_floor=-math.inf,
     profiles_tau=False,
+    negative_tau=True,
     ridged_variance=True,
     guards_weak_data=False,
 )

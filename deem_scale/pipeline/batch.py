@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from deem_scale.comparison.registry import METHODS
 from deem_scale.engine.run import MOST_JOBS_AT_ONCE, fit_jobs
 from deem_scale.errors import DeemError
 from deem_scale.pipeline import checkpoints
@@ -14,7 +15,8 @@ from deem_scale.pipeline.single import finish
 from deem_scale.report.folder import FIGURES_FOLDER
 from deem_scale.report.tables import write_table
 from deem_scale.request.manifest import Entry
-from deem_scale.result.record import BatchRow, Result
+from deem_scale.result.estimates import Estimate, of_result, preferred
+from deem_scale.result.record import BatchRow, Result, limits
 from deem_scale.runtime.execution import Executor
 from deem_scale.runtime.publish import holds_only, remove
 
@@ -80,17 +82,26 @@ def _run(
 
 
 def _rows(entries: Sequence[Entry], outcomes: Sequence[Result | DeemError]) -> list[BatchRow]:
-    p_values = [each.p_value for each in outcomes if isinstance(each, Result)]
-    adjusted = iter(false_discovery_rates(p_values))
+    results = [each if isinstance(each, Result) else None for each in outcomes]
+    of_deem = _adjusted([of_result(each) if each else None for each in results])
+    of_preferred = _adjusted([preferred(each) if each else None for each in results])
     return [
         BatchRow(
             entry.name,
             entry.request.exposure_name,
             entry.request.outcome_name,
-            *((each, None, next(adjusted)) if isinstance(each, Result) else (None, str(each))),
+            result,
+            None if result else str(outcome),
+            next(of_deem),
+            next(of_preferred),
         )
-        for entry, each in zip(entries, outcomes, strict=True)
+        for entry, result, outcome in zip(entries, results, outcomes, strict=True)
     ]
+
+
+def _adjusted(estimates: Sequence[Estimate | None]) -> Iterator[float | None]:
+    adjusted = iter(false_discovery_rates([each.p_value or 0 for each in estimates if each]))
+    return (next(adjusted) if each else None for each in estimates)
 
 
 def false_discovery_rates(p_values: Sequence[float]) -> list[float]:
@@ -105,14 +116,28 @@ def _lines(row: BatchRow, file: Path) -> Iterator[dict[str, Any]]:
     result = row.result
     deem: dict[str, Any] = vars(result) if result else {"error": row.error}
     deem = deem | {"p_adjusted": row.p_adjusted}
+    verdict, robust = deem.get("verdict") or {}, deem.get("robust") or {}
+    if robust:
+        robust = robust | dict(
+            zip(("ci_low", "ci_high"), limits(robust["ci_low"], robust["ci_high"]), strict=True)
+        )
+    beside_deem = {f"robust_{name}": robust.get(name) for name in _NUMBERS}
+    beside_deem |= {
+        "preferred_p_adjusted": row.preferred_p_adjusted,
+        "advice": verdict.get("message"),
+    }
     for method, values in {"deem": deem, **(result.methods if result else {})}.items():
+        caveat = METHODS[method].caveat if method in METHODS else None
         yield {
             "name": row.name,
             "exposure": row.exposure,
             "outcome": row.outcome,
+            "prefer": verdict.get("prefer"),
+            "verdict": verdict.get("code"),
             "method": method,
             **{name: values.get(name) for name in _NUMBERS + _DETAILS},
-            "warnings": ",".join(each.code for each in values.get("warnings", ())) or None,
+            "warnings": ",".join(each.code for each in values.get("warnings", ())) or caveat,
             "error": values.get("error"),
             "file": f"{_RESULTS_FOLDER}/{file.name}" if result else None,
+            **(beside_deem if method == "deem" else dict.fromkeys(beside_deem)),
         }

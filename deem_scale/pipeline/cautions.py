@@ -1,4 +1,4 @@
-"""Warnings about an analysis' inputs, as opposed to the checks on its fit."""
+"""Warnings and notes about an analysis' inputs, as opposed to the checks on its fit."""
 
 from collections.abc import Iterator
 
@@ -6,26 +6,52 @@ import numpy as np
 
 from deem_scale.engine.survey import Survey
 from deem_scale.errors import Caution
+from deem_scale.estimator.combine import FEWEST_BLOCKS
 from deem_scale.pipeline.inputs import Prepared
 
+_NOTES = ("standardised-scale", "se-from-p", "low-n")
 _FEWEST_SMALL_Z = 0.05  # as a share; a whole GWAS has far more, however strong the trait
 _CLOSE_BP = 10_000
 _MOST_CLOSE_SHARE = 0.2
 _MOST_INDEPENDENT = 100_000
 
 
-def about_inputs(prepared: Prepared, survey: Survey) -> Iterator[Caution]:
+def about_inputs(prepared: Prepared, survey: Survey) -> tuple[list[Caution], list[Caution]]:
+    """The warnings, and the notes, which call for no action. Each code comes once."""
+    found = list(_findings(prepared, survey))
+    codes = dict.fromkeys(each.code for each in found)
+    merged = [
+        Caution(code, " ".join(each.message for each in found if each.code == code))
+        for code in codes
+    ]
+    notes = set(_NOTES)
+    # A lost signal costs only precision, which matters where there are few.
+    if (
+        len(survey.lost_signals) <= survey.kept_signals
+        and np.count_nonzero(survey.matched) >= FEWEST_BLOCKS
+    ):
+        notes.add("top-signals-lost")
+    if "winners-curse" in codes:
+        notes.add("pre-filtered")
+    return [each for each in merged if each.code not in notes], [
+        each for each in merged if each.code in notes
+    ]
+
+
+def _findings(prepared: Prepared, survey: Survey) -> Iterator[Caution]:
     for each in prepared.store.attributes["cautions"] if prepared.store else ():
         yield Caution(each["code"], f"LD store: {each['message']}")
     for role, file in prepared.files.items():
         for each in file.info.cautions:
-            yield Caution(each.code, f"{role.capitalize()} GWAS: {each.message}")
+            if each.code != "top-signals-lost" or role == "exposure":
+                yield Caution(each.code, f"{role.capitalize()} GWAS: {each.message}")
     if lost := survey.lost_signals.tolist():
+        examples = ", ".join(map(prepared.snp_name, lost[:3])) + ", ..." * (len(lost) > 3)
         yield Caution(
             "top-signals-lost",
-            f"{len(lost):,} of the exposure's genome-wide significant signals are left out, such "
-            f"as {', '.join(map(prepared.snp_name, lost[:3]))}: another GWAS lacks their SNPs, or "
-            "they are palindromic. That costs precision. With --out, a table gives each reason.",
+            f"Matching lost {len(lost):,} of the exposure's {len(lost) + survey.kept_signals:,} "
+            f"genome-wide significant signals ({examples}), whose SNPs another GWAS lacks or are "
+            "palindromic. That costs precision. With --out, a table gives each reason.",
         )
     if prepared.sets.is_cursed and survey.small_z_share < _FEWEST_SMALL_Z:
         yield Caution(

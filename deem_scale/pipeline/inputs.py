@@ -83,7 +83,12 @@ class Inputs:
         reference = store or _reference_from(request.gwas["exposure"])
         files = {role: self._aligned(gwas, reference) for role, gwas in request.gwas.items()}
         sets, rows = InstrumentSets(options, store is not None), rows or range(reference.n_variants)
-        job = Job(on_one_scale(files, reference), options, options.palindromic, rows, sets.pools())
+        sources = on_one_scale(files, reference)
+        per_allele = (
+            sources["exposure"] is not files["exposure"]
+            or files["exposure"].info.scale != "standardised"
+        )
+        job = Job(sources, options, options.palindromic, rows, sets.pools(), per_allele)
         ld: LdSource = store or IndependentLd(reference.n_variants)
         return Prepared(request, store, reference, ld, files, job, sets)
 

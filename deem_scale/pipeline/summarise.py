@@ -5,10 +5,13 @@ import platform
 from importlib import import_module
 from typing import Any
 
+from deem_scale.diagnostics.registry import explanation, warned
+from deem_scale.diagnostics.verdict import verdict
 from deem_scale.engine.diagnose import diagnose
 from deem_scale.engine.matching import Fate
 from deem_scale.engine.run import Fitted
 from deem_scale.errors import Caution
+from deem_scale.estimator.robust.fit import Direction, RobustFit
 from deem_scale.option_fields import options_of
 from deem_scale.pipeline.cautions import about_inputs
 from deem_scale.pipeline.inputs import Prepared
@@ -19,8 +22,12 @@ from deem_scale.version import __version__
 def summarise(prepared: Prepared, fitted: Fitted) -> Result:
     request, fit, store = prepared.request, fitted.fit, prepared.store
     checks = diagnose(fitted, prepared.ld.panel_size, prepared.block_name, prepared.snp_name)
-    warnings = [Caution(code, it.message) for code, it in checks.items() if it.status == "warned"]
-    warnings += about_inputs(prepared, fitted.survey)
+    cautions, notes = about_inputs(prepared, fitted.survey)
+    causes = {code: explanation(code, checks) for code in warned(checks)}
+    warnings = {code: checks[code].message for code, cause in causes.items() if not cause}
+    for each in cautions:
+        warnings[each.code] = f"{warnings.get(each.code, '')} {each.message}".lstrip()
+    robust = fitted.robust
     has_beta1 = fit.beta1 is not None and fit.psi[0, 0] > 0
     pieces = fit.confidence_set
     return Result(
@@ -44,9 +51,10 @@ def summarise(prepared: Prepared, fitted: Fitted) -> Result:
         rho=fit.pilot.rho,
         exposure=request.exposure_name,
         outcome=request.outcome_name,
-        warnings=warnings,
+        warnings=[Caution(*each) for each in warnings.items()],
         diagnostics={
             code: plain({"status": each.status, "message": each.message, **each.values})
+            | ({"explained_by": causes[code]} if causes.get(code) else {})
             for code, each in checks.items()
         },
         methods={},
@@ -58,7 +66,35 @@ def summarise(prepared: Prepared, fitted: Fitted) -> Result:
         },
         versions=_versions(),
         command=request.command(store.name if store else None),
+        verdict=verdict(fit, robust, checks, [each.code for each in cautions])._asdict(),
+        robust=None if isinstance(robust, str) else plain(_robust(robust)),
+        robust_reason=f"There is no robust estimate: {robust}."
+        if isinstance(robust, str)
+        else None,
+        notes=notes,
     )
+
+
+def _robust(fit: RobustFit) -> dict[str, Any]:
+    correlation, se = fit.genetic_correlation or (None, None)
+    return _direction(fit.forward) | {
+        "reverse": _direction(fit.reverse),
+        "genetic_correlation": correlation,
+        "genetic_correlation_se": se,
+        "least_confounder_share": correlation and correlation**2,
+        "note": "An extension by deem-scale, not part of the DEEM paper.",
+    }
+
+
+def _direction(fit: Direction) -> dict[str, Any]:
+    ends = {"ci_low": fit.confidence_set[0][0], "ci_high": fit.confidence_set[-1][1]}
+    names = "p_value", "interval", "confidence_set", "strength", "effective_loci"
+    return {
+        "estimate": fit.estimate,
+        "se": fit.se,
+        **ends,
+        **{name: getattr(fit, name) for name in names},
+    }
 
 
 def _snp_flow(fitted: Fitted) -> list[dict[str, Any]]:

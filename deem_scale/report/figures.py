@@ -6,18 +6,19 @@ from dataclasses import replace
 import numpy as np
 from matplotlib.figure import Figure
 
-from deem_scale.report import plots
+from deem_scale.report import loci_plot, plots
 from deem_scale.report.canvas import house_style
 from deem_scale.report.forest import forest
 from deem_scale.report.plot_data import PlotData
 from deem_scale.result import wording
-from deem_scale.result.estimates import Estimate, of_methods, of_result
+from deem_scale.result.estimates import Estimate, of_methods, of_result, preferred, prefers
 from deem_scale.result.estimators import DESCRIPTIONS
 from deem_scale.result.record import BatchRow, Result
 
 ROWS_A_PAGE = 50
 MOST_PAGES = 20
 _SIGNIFICANT = 0.05
+_ROBUST_NOTE = "‡ The robust estimate, our extension, which the verdict prefers. Others are DEEM's."
 
 
 def of_estimate(result: Result) -> dict[str, Figure]:
@@ -30,6 +31,8 @@ def of_estimate(result: Result) -> dict[str, Figure]:
             drawn["score"] = plots.score(result, data)
             if np.isfinite(data.influence.shifts).all():  # a block alone cannot be left out
                 drawn["influence"] = plots.influence(result, data.influence)
+            if data.loci:
+                drawn["loci"] = loci_plot.loci(result, data.loci)
             if data.thresholds:
                 drawn["thresholds"] = _forest(result, _by_threshold(result, data), "Selected at")
     return drawn
@@ -47,15 +50,15 @@ def _forest(result: Result, rows: Sequence[Estimate], heading: str) -> Figure:
 
 
 def _by_threshold(result: Result, data: PlotData) -> list[Estimate]:
-    main = f"p < {wording.threshold(data.settings.p_threshold)} (reported)"
-    return [replace(of_result(result), label=main), *data.thresholds]
+    main = f"p < {wording.threshold(data.settings.p_threshold)} (as run)"
+    return [replace(of_result(result), label=main, stressed=True), *data.thresholds]
 
 
 def of_batch(analyses: Sequence[BatchRow]) -> Iterator[tuple[str, Figure]]:
     """Pages of a forest plot. If there are several, the smallest p-values come first."""
     total = len(analyses)
     if total > ROWS_A_PAGE:
-        analyses = sorted(analyses, key=lambda each: each.result.p_value if each.result else 2)
+        analyses = sorted(analyses, key=_p_value)
     for page, start in enumerate(range(0, total, ROWS_A_PAGE)[:MOST_PAGES], 1):
         shown = analyses[start : start + ROWS_A_PAGE]
         results = [each.result for each in shown if each.result]
@@ -63,25 +66,35 @@ def of_batch(analyses: Sequence[BatchRow]) -> Iterator[tuple[str, Figure]]:
             f"Blue diamonds: p < {_SIGNIFICANT} after Benjamini–Hochberg adjustment. "
             "Each effect is in the units of its own two GWAS."
         ]
+        notes += [_ROBUST_NOTE] * any(prefers(each) == "robust" for each in results)
         notes += ["* Has warnings: see results.tsv."] * any(each.warnings for each in results)
         notes += [f"† {each}" for each in _notes(results)]
         notes += ["Includes simulated data."] * any(map(wording.is_simulated, results))
         if total > ROWS_A_PAGE:
             notes.append(f"Analyses {start + 1:,} to {start + len(shown):,} of {total:,}, by p.")
         rows = [_of_analysis(each) for each in shown]
-        adjusted = [wording.p_value(each.p_adjusted) for each in shown]
+        adjusted = [wording.p_value(each.preferred_p_adjusted) for each in shown]
         odds = bool(results) and all(map(wording.has_odds_ratio, results))
         with house_style():
             figure = forest(rows, ("Analysis", "Adjusted p"), adjusted, odds=odds, notes=notes)
         yield "forest" if page == 1 else f"forest-{page}", figure
 
 
+def _p_value(row: BatchRow) -> float:
+    shown = row.result and preferred(row.result)
+    return 2 if not shown or shown.p_value is None else shown.p_value
+
+
 def _of_analysis(row: BatchRow) -> Estimate:
-    if not row.result or row.p_adjusted is None:
+    if not row.result:
         return Estimate(row.name)
-    marks = "*" * bool(row.result.warnings) + "†" * len(_notes([row.result]))
-    stressed = row.p_adjusted < _SIGNIFICANT
-    return replace(of_result(row.result), label=f"{row.name} {marks}", stressed=stressed)
+    is_robust = prefers(row.result) == "robust"
+    marks = "*" * bool(row.result.warnings) + (
+        "‡" if is_robust else "†" * len(_notes([row.result]))
+    )
+    stressed = row.preferred_p_adjusted is not None and row.preferred_p_adjusted < _SIGNIFICANT
+    shown = preferred(row.result) or Estimate("")
+    return replace(shown, label=f"{row.name} {marks}", stressed=stressed)
 
 
 def _notes(results: Sequence[Result]) -> list[str]:

@@ -24,7 +24,7 @@ _LEFT_OUT_FILE = "left_out.tsv.gz"
 _OUR_FILES = "|".join(
     [
         *(RESULT_FILE, _REPORT_FILE, _TABLE_FILE, _LEFT_OUT_FILE),
-        rf"{FIGURES_FOLDER}/(forest|flow|scatter|score|influence|thresholds)\.(svg|png)",
+        rf"{FIGURES_FOLDER}/(forest|flow|scatter|score|influence|loci|thresholds)\.(svg|png)",
         rf"{_INSTRUMENTS_FOLDER}/(deem|{'|'.join(SETS)})\.tsv\.gz",
     ]
 )

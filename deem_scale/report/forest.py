@@ -16,7 +16,7 @@ from deem_scale.result.estimates import Estimate
 
 _ROW = 0.2  # inches, as are all places on the page
 _MARGIN = 0.08
-_LABEL_WIDTH = 2.1  # at most
+_LABEL_WIDTH = 2.2  # at most
 _INTERVAL_X, _INTERVAL_WIDTH = 4.4, 1.8
 _WIDEST_ODDS = 7.0  # in log odds; beyond it an axis of odds ratios is unreadable
 
@@ -37,7 +37,7 @@ def forest(
     bottom = 0.5 + 0.16 * len(notes)
     height = bottom + _ROW * (len(rows) + 1.4)
     figure = Figure((WIDTH, height))
-    labels = [canvas.fitted(row.label, _LABEL_WIDTH) for row in rows]
+    labels = [canvas.fitted(row.title, _LABEL_WIDTH) for row in rows]
     left = _MARGIN + 0.2 + max(1, *(canvas.width(label["text"]) for label in labels))
     width = _INTERVAL_X - 0.2 - left
     axes = figure.add_axes(

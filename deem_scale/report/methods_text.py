@@ -2,6 +2,7 @@
 
 from deem_scale.comparison.registry import DEEM_PAPER, METHODS
 from deem_scale.result import wording
+from deem_scale.result.estimates import of_methods
 from deem_scale.result.estimators import DESCRIPTIONS
 from deem_scale.result.record import Result
 
@@ -18,12 +19,12 @@ def methods_text(result: Result) -> tuple[list[str], list[str]]:
 
     def cited(name: str) -> str:
         number = numbers.setdefault(METHODS[name].citation, len(numbers) + 1)
-        return f"{METHODS[name].label}\u00a0[{number}]"
+        return f"{of_methods(result)[name].title}\u00a0[{number}]"
 
     sentences = [*_design(result), *_instruments(result), *_inference(result)]
     others = [f"{', '.join(map(cited, names))}: {snps}" for snps, names in by_instruments.items()]
     comparison = " ".join(["For comparison we ran these methods, on these instruments.", *others])
-    return [" ".join(sentences), *[comparison] * bool(others)], list(numbers)
+    return [" ".join(sentences), *_robust(result), *[comparison] * bool(others)], list(numbers)
 
 
 def _design(result: Result) -> list[str]:
@@ -71,3 +72,27 @@ def _inference(result: Result) -> list[str]:
     if result.interval == "score":
         return [*said, "The 95% confidence set and the p-value come from inverting a score test."]
     return [*said, "The 95% confidence interval and the p-value use the normal approximation."]
+
+
+def _robust(result: Result) -> list[str]:
+    if not (result.robust and result.verdict):
+        return []
+    interval = {
+        "wald": "Outlying LD blocks were down-weighted with Tukey's bisquare, and the standard "
+        "error came from the variation among blocks.",
+        "score": "As the loci were few, its 95% confidence set came from inverting a score test.",
+    }[result.robust["interval"]]
+    if result.diagnostics["loci-disagree"]["status"] == "warned":
+        interval += " The loci fell into two groups, and were weighted towards the larger."
+    choice = {
+        "deem": "DEEM's estimate",
+        "robust": "the robust estimate",
+        "neither": "neither estimate",
+    }
+    return [
+        "We also computed deem-scale's robust estimate, an extension that is not part of that "
+        "paper. It uses all matched SNPs, and contrasts loci with large effects on the exposure "
+        "against the signal that all SNPs share, which removes bias from sample overlap, "
+        f"stratification and polygenic confounding. {interval} From its checks and a comparison of "
+        f"the two, the software recommended {choice[result.verdict['prefer']]}."
+    ]

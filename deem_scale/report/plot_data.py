@@ -10,6 +10,7 @@ from deem_scale.arrays import Floats, Ints
 from deem_scale.engine.run import Fitted
 from deem_scale.engine.snp_table import SnpTable
 from deem_scale.estimator.moments import Moments
+from deem_scale.estimator.robust.fit import Direction
 from deem_scale.estimator.settings import Settings
 from deem_scale.estimator.solve import Equation
 from deem_scale.ld.format import Blocks
@@ -33,6 +34,7 @@ class PlotData:
     settings: Settings
     influence: Influence
     thresholds: tuple[Estimate, ...]  # at stricter ones
+    loci: Direction | None  # of the robust estimate
 
     @classmethod
     def of(
@@ -47,4 +49,5 @@ class PlotData:
         largest = name(int(used[np.nan_to_num(np.abs(shifts)).argmax()]))
         influence = Influence(shifts, blocks.chromosome[used], place[used], largest)
         snps, total = fitted.snps.at(fitted.selected_rows), fitted.moments.total()
-        return cls(snps, fitted.equation, total, fitted.job.settings, influence, thresholds)
+        loci = None if isinstance(fitted.robust, str) else fitted.robust.forward
+        return cls(snps, fitted.equation, total, fitted.job.settings, influence, thresholds, loci)

@@ -26,7 +26,7 @@ def _cell(value: Any) -> Any:
 
 
 def mr_rows(result: Result) -> list[dict[str, Any]]:
-    """The columns of TwoSampleMR's `mr` and `generate_odds_ratios`, and two of ours."""
+    """The columns of TwoSampleMR's `mr` and `generate_odds_ratios`, and three of ours."""
     rows = []
     for each in of_methods(result).values():
         low, high = each.ends
@@ -51,7 +51,8 @@ def mr_rows(result: Result) -> list[dict[str, Any]]:
                     if wording.has_odds_ratio(result)
                 },
                 "instruments": each.instrument_set,
-                "note": each.error or (gap if len(each.pieces) > 1 else None),
+                "note": each.error or (gap if len(each.pieces) > 1 else each.caveat),
+                "preferred": "TRUE" if each.stressed else "FALSE",
             }
         )
     return rows

@@ -17,6 +17,7 @@ class Description(NamedTuple):
     notice: str = ""  # at the top of the report
 
 
+ROBUST_LABEL = "Robust estimate (our extension)"
 _ALL = (
     Description(
         THREE_GWAS,

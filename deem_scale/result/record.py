@@ -55,6 +55,10 @@ class Result:
     versions: dict[str, str]
     command: str
     statistics: dict[str, dict[str, Any]] = field(default_factory=dict)
+    verdict: dict[str, str] | None = None  # None in a result of release 0.1.0
+    robust: dict[str, Any] | None = None
+    robust_reason: str | None = None  # why there is no robust estimate
+    notes: list[Caution] = field(default_factory=list)
     _plot_data: Any = field(default=None, repr=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
@@ -65,16 +69,17 @@ class Result:
     def to_frame(self) -> "pl.DataFrame":
         """The estimates as a polars data frame, with a row for each method.
 
-        The columns are method, label, estimate, se, ci_low, ci_high, p_value, n_snps and error.
+        The columns are method, label, estimate, se, ci_low, ci_high, p_value, n_snps, error and
+        preferred, which marks the estimate that the verdict says to report.
         """
         from deem_scale.result.estimates import as_frame
 
         return as_frame(self)
 
     def __repr__(self) -> str:
-        said = f"{self.estimate:.4g}, 95% interval {self.ci_low:.4g} to {self.ci_high:.4g}"
-        codes = [each.code for each in self.warnings]
-        return f"<Result of {self.exposure!r} on {self.outcome!r}: {said}, warnings {codes}>"
+        from deem_scale.result.summary import as_line
+
+        return as_line(self)
 
     def __str__(self) -> str:
         from deem_scale.result.summary import as_text
@@ -105,7 +110,8 @@ class Result:
                 raise DeemError(f"{file} has format version {version}. Upgrade deem-scale.")
             values["ci_low"], values["ci_high"] = limits(values["ci_low"], values["ci_high"])
             values["confidence_set"] = [limits(*piece) for piece in values["confidence_set"]]
-            values["warnings"] = [Caution(**each) for each in values["warnings"]]
+            for name in {"warnings", "notes"} & values.keys():
+                values[name] = [Caution(**each) for each in values[name]]
             known = {each.name for each in fields(cls) if each.compare}
             return cls(**{name: values[name] for name in known & values.keys()})
         except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
@@ -124,6 +130,7 @@ class BatchRow:
     result: Result | None
     error: str | None = None
     p_adjusted: float | None = None  # Benjamini-Hochberg, over the rows that have a result
+    preferred_p_adjusted: float | None = None  # the same for the estimates that verdicts prefer
 
 
 def plain(value: Any) -> Any:

@@ -6,8 +6,17 @@ from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 from typing import Any
 
+from deem_scale.comparison.registry import METHODS
 from deem_scale.errors import Caution
 from deem_scale.result import wording
+from deem_scale.result.estimates import (
+    Estimate,
+    of_methods,
+    of_result,
+    of_robust,
+    preferred,
+    prefers,
+)
 from deem_scale.result.estimators import DESCRIPTIONS
 from deem_scale.result.record import Result
 from deem_scale.textio.escaping import for_terminal, printable
@@ -15,29 +24,63 @@ from deem_scale.textio.escaping import for_terminal, printable
 HEADINGS = ["estimate", "SE", "95% interval", "p", "SNPs"]
 
 
+def as_line(found: Result) -> str:
+    said = "no estimate to report"
+    if shown := preferred(found):
+        said = f"{prefers(found)} {shown.value:.4g}, 95% interval {_interval(*shown.ends)}"
+    codes = [each.code for each in found.warnings]
+    return f"<Result of {found.exposure!r} on {found.outcome!r}: {said}, warnings {codes}>"
+
+
 def as_text(found: Result) -> str:
     lines = estimate_lines(found)
+    lines += [line for each in wording.beyond_the_estimate(found) for line in _wrapped(each, "  ")]
     if found.methods:
-        rows = [[name, *method_cells(values)] for name, values in found.methods.items()]
+        rows = [
+            [_name(name), *cells(each)]
+            for name, each in of_methods(found).items()
+            if name in found.methods
+        ]
         lines += ["", *table([["method", *HEADINGS], *rows])]
         for how, names in wording.by_instruments(found).items():
             lines += _wrapped(f"{', '.join(names)}: {how}")
-    skipped = [code for code, check in found.diagnostics.items() if check["status"] == "not-run"]
-    passed = [code for code, check in found.diagnostics.items() if check["status"] == "passed"]
-    lines += ["", *_wrapped(f"Checks passed: {', '.join(passed) or 'none'}.")]
-    lines += _wrapped(f"Checks not run: {', '.join(skipped)}.") if skipped else []
-    return for_terminal("\n".join(lines + warning_lines(found.warnings)))
+    lines += ["", *_check_lines(found), *warning_lines(found.warnings)]
+    lines += [line for each in found.notes for line in _wrapped(f"Note: {each.message}")]
+    return for_terminal("\n".join(lines))
 
 
 def as_html(found: Result) -> str:
     def marked(tag: str, texts: Iterable[str]) -> str:
         return "".join(f"<{tag}>{escape(printable(text))}</{tag}>" for text in texts)
 
-    methods = {DESCRIPTIONS[found.estimator].title: vars(found), **found.methods}
-    rows = [marked("td", [name, *method_cells(values)]) for name, values in methods.items()]
+    rows = [marked("td", [each.title, *cells(each)]) for each in of_methods(found).values()]
     body = "</tr><tr>".join([marked("th", ["method", *HEADINGS]), *rows])
+    opening = [f"Effect of {found.exposure} on {found.outcome}", *_verdict(found)]
     warnings = marked("p", (f"Warning ({each.code}). {each.message}" for each in found.warnings))
-    return f"{marked('p', wording.answer(found))}<table><tr>{body}</tr></table>{warnings}"
+    return f"{marked('p', opening)}<table><tr>{body}</tr></table>{warnings}"
+
+
+def _verdict(found: Result) -> list[str]:
+    simulated = "Simulated data. " * wording.is_simulated(found)
+    return [simulated + found.verdict["message"]] if found.verdict else []
+
+
+def _name(method: str) -> str:
+    return f"{method} ({caveat})" if (caveat := METHODS[method].caveat) else method
+
+
+def _check_lines(found: Result) -> list[str]:
+    from deem_scale.diagnostics.registry import CHECKS
+
+    lines, has_selection = [], "selection" in found.inputs
+    applying = {
+        c: it for c, it in found.diagnostics.items() if has_selection or "selection" not in c
+    }
+    for status, opening in (("passed", "The checks found no sign of"), ("not-run", "Not checked")):
+        codes = [code for code, check in applying.items() if check["status"] == status]
+        problems = "; ".join(CHECKS[code].problem for code in codes if code in CHECKS)
+        lines += _wrapped(f"{opening}: {problems}.") if problems else []
+    return lines
 
 
 def gwas_lines(title: str, info: Mapping[str, Any]) -> list[str]:
@@ -63,40 +106,52 @@ def flow_lines(found: Result) -> list[str]:
 
 
 def estimate_lines(found: Result) -> list[str]:
-    interval = " or ".join(_interval(*piece) for piece in found.confidence_set)
     first = "none" if found.beta1 is None else f"{found.beta1:.4g} (SE {_number(found.se1)})"
-    interval += " (score test)" * (found.interval == "score")
     jackknife = found.diagnostics["se-mismatch"].get("jackknife_se")
-    return [
+    lines = [
+        *(line for each in _verdict(found) for line in [*_wrapped(f"VERDICT {each}"), ""]),
         f"Effect of {found.exposure} on {found.outcome}",
         f"  {DESCRIPTIONS[found.estimator].title}, {found.options['design']} design",
-        f"  estimate {found.estimate:.4g}  SE {found.se:.4g}  95% interval {interval}  "
-        f"p {p_text(found.p_value)}",
-        f"  β1 {first}  β2 {found.beta2:.4g} (SE {found.se2:.4g})  τ {found.tau:.3g}  "
+        _figures(of_result(found), found.interval),
+        f"    β1 {first}  β2 {found.beta2:.4g} (SE {found.se2:.4g})  τ {found.tau:.3g}  "
         f"ρ {found.rho:.3g}  jackknife SE {_number(jackknife)}",
-        f"  {found.n_snps:,} of {found.n_matched:,} matched SNPs, in {found.n_blocks:,} blocks",
+        f"    {found.n_snps:,} of {found.n_matched:,} matched SNPs, in {found.n_blocks:,} blocks",
     ]
+    if found.robust and (robust := of_robust(found)):
+        strength, loci = found.robust["strength"], found.robust["effective_loci"]
+        lines += [f"  {robust.label}", _figures(robust, found.robust["interval"])]
+        lines.append(f"    strength {strength:.1f}  effective number of loci {loci:.0f}")
+    return lines + _wrapped(found.robust_reason or "", "  ")
 
 
-def method_cells(values: Mapping[str, Any]) -> list[str]:
-    if values.get("error"):
-        return [f"not run: {values['error']}"]
-    return [
-        _number(values["estimate"]),
-        _number(values["se"]),
-        _interval(values["ci_low"], values["ci_high"]),
-        p_text(values["p_value"]),
-        f"{values['n_snps']:,}",
-    ]
+def _figures(shown: Estimate, kind: str) -> str:
+    interval = " or ".join(_interval(*piece) for piece in shown.pieces)
+    return (
+        f"    estimate {shown.value:.4g}  SE {shown.se:.4g}  95% interval {interval}"
+        f"{' (score test)' * (kind == 'score')}  p {p_text(shown.p_value)}"
+    )
+
+
+def cells(shown: Estimate) -> list[str]:
+    """Under HEADINGS."""
+    if shown.error:
+        return [f"not run: {shown.error}"]
+    figures = _number(shown.value), _number(shown.se), _interval(*shown.ends)
+    return [*figures, p_text(shown.p_value), f"{shown.n_snps:,}"]
 
 
 def warning_lines(warnings: Iterable[Caution]) -> list[str]:
     return [line for each in warnings for line in _wrapped(f"WARNING [{each.code}] {each.message}")]
 
 
-def _wrapped(text: str) -> list[str]:
+def _wrapped(text: str, indent: str = "") -> list[str]:
     return textwrap.wrap(
-        text, 100, subsequent_indent="  ", break_on_hyphens=False, break_long_words=False
+        text,
+        100,
+        initial_indent=indent,
+        subsequent_indent="  ",
+        break_on_hyphens=False,
+        break_long_words=False,
     )
 
 

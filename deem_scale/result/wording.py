@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 
+from deem_scale.result.estimates import Estimate, of_result, of_robust, preferred
 from deem_scale.result.record import Result
 
 Pieces = Sequence[tuple[float, float]]
@@ -107,44 +108,68 @@ def by_instruments(result: Result) -> dict[str, list[str]]:
     return users
 
 
+def beyond_the_estimate(result: Result) -> list[str]:
+    """What the robust estimate cannot remove: the other direction, and a confounder's size."""
+    if not result.robust or not (reverse := of_robust(result, reverse=True)):
+        return []
+    said = ["The outcome's own loci are too few to test the reverse direction."]
+    # A score interval weighs all loci alike, also those that reach the outcome by the exposure.
+    if result.robust["reverse"]["interval"] == "wald":
+        said = [
+            f"In the reverse direction, the robust estimate is {number(reverse.value)} "
+            f"({_interval_phrase(reverse.pieces, None, False)})."
+        ]
+    if (correlation := result.robust["genetic_correlation"]) is not None:
+        se, share = result.robust["genetic_correlation_se"], result.robust["least_confounder_share"]
+        needs = f"would have to carry at least {share:.0%} of the exposure's heritability"
+        bound = f"so with no causal effect, a confounder {needs}"
+        if abs(correlation) < 2 * se:
+            bound = "which may be chance, so it sets no bound on a confounder"
+        said.append(
+            f"The genetic correlation is {number(correlation, 2)} (SE {number(se, 2)}), {bound}."
+        )
+    return said
+
+
 def answer(result: Result) -> list[str]:
-    """The estimate in a sentence, and then what must be said with it."""
-    decimals, pieces = decimals_for(result.se), result.confidence_set
+    """The estimate that the verdict prefers, or else DEEM's, and what must be said with it."""
+    shown = preferred(result) or of_result(result)
+    decimals, pieces = decimals_for(shown.se or result.se), shown.pieces
     odds = has_odds_ratio(result)
     per = _UNITS[result.inputs["exposure"]["scale"]]
     outcome_unit = _UNITS["log odds ratio" if odds else result.inputs["outcome"]["scale"]] + "s"
     opening = "In simulated data, the" if is_simulated(result) else "The"
-    p = p_value(result.p_value).replace(" ", "\u00a0")
+    p = p_value(shown.p_value).replace(" ", "\u00a0")
     p = p if p.startswith("<") else f"=\u00a0{p}"
     sentences = [
         f"{opening} estimated effect of {result.exposure} on {result.outcome} is "
-        f"{number(result.estimate, decimals)} {outcome_unit} per {per} of the exposure "
+        f"{number(shown.value, decimals)} {outcome_unit} per {per} of the exposure "
         f"({_interval_phrase(pieces, decimals, False)}; p\u00a0{p})."
     ]
     if odds:
         sentences.append(
-            f"That is an odds ratio of {effect(result.estimate, decimals, True)} "
+            f"That is an odds ratio of {effect(shown.value, decimals, True)} "
             f"({_interval_phrase(pieces, decimals, True)})."
         )
-    return sentences + _caveats(result)
+    return sentences + _caveats(shown)
 
 
-def _interval_phrase(pieces: Pieces, decimals: int, as_odds: bool) -> str:
+def _interval_phrase(pieces: Pieces, decimals: int | None, as_odds: bool) -> str:
     if list(pieces) == [(-math.inf, math.inf)]:
         return "the 95% confidence interval is unbounded"
     kind = "interval" if len(pieces) == 1 else "set"
     return f"95% confidence {kind} {interval(pieces, decimals, as_odds)}"
 
 
-def _caveats(result: Result) -> list[str]:
-    pieces, said = result.confidence_set, []
-    unbounded = math.isinf(result.ci_low) or math.isinf(result.ci_high)
-    if unbounded and len(pieces) == 1 and result.ci_low == -result.ci_high:
+def _caveats(shown: Estimate) -> list[str]:
+    pieces, said = shown.pieces, []
+    unbounded = math.isinf(pieces[0][0]) or math.isinf(pieces[-1][1])
+    if unbounded and len(pieces) == 1 and pieces[0][0] == -pieces[0][1]:
         said.append("Every effect size fits these data, so the estimate alone means little.")
     elif unbounded:
         said.append("The data do not limit the effect's size, so the estimate alone means little.")
     if len(pieces) > 1:
         said.append(f"The set has {len(pieces)} separate pieces; values between them are rejected.")
-    if not any(low <= result.estimate <= high for low, high in pieces):
+    if not any(low <= (shown.value or 0) <= high for low, high in pieces):
         said.append("The score test rejects the estimate itself: rely on the confidence set.")
     return said

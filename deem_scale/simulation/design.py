@@ -10,9 +10,11 @@ from deem_scale.sumstats.source import ROLES
 _SHARE = (0, 1)
 _EFFECT = (-100, 100)
 _HERITABILITY = (0, 100)
+_FEWEST_CASES = 50
 _PEOPLE = (100, 10**10)
 _INFLATION = (0.01, 100)
 _OVERLAP = "Share of the smaller of these two GWAS that is in both."
+_CONTROL = "Genomic control: this GWAS' squared SEs are multiplied by it."
 _NOISE = "Noise variance of this GWAS over what its SEs say."
 
 
@@ -40,7 +42,7 @@ class SimulationDesign(Checked):
         0.1, "Sum of squared direct effects on the outcome, per copy.", _HERITABILITY
     )
     distribution: str = option(
-        "normal", "Distribution of the SNPs' effects.", ("normal", "laplace")
+        "normal", "Distribution of the SNPs' effects.", ("normal", "laplace", "heavy")
     )
     n_selection: int = option(20_000, "People in the selection GWAS.", _PEOPLE)
     n_exposure: int = option(50_000, "People in the exposure GWAS.", _PEOPLE)
@@ -56,6 +58,29 @@ class SimulationDesign(Checked):
     )
     confounder_effect: float = option(0.0, "Effect of that confounder on the outcome.", _EFFECT)
 
+    common_cause: float = option(
+        0.0,
+        "Share of the exposure's heritability that is from a trait with SNPs of its own.",
+        _SHARE,
+    )
+    common_cause_effect: float = option(0.5, "That trait's direct effect on the outcome.", _EFFECT)
+    common_cause_share: float = option(1.0, "Share of SNPs that affect that trait.", _SHARE)
+    reverse_effect: float = option(
+        0.0, "Effect of the outcome's own genes on the exposure.", _EFFECT
+    )
+    stratification: float = option(0.0, "Noise variance that all three GWAS share.", (0, 100))
+    cohorts_missing: float = option(
+        0.0,
+        "Each GWAS is a meta-analysis, and a SNP lacks this share of 4 of its 5 cohorts.",
+        _SHARE,
+    )
+    control_selection: float = option(1.0, _CONTROL, _INFLATION)
+    control_exposure: float = option(1.0, _CONTROL, _INFLATION)
+    control_outcome: float = option(1.0, _CONTROL, _INFLATION)
+    case_share: float = option(
+        0.0, "Above 0, the outcome is binary, with this share of cases.", (0, 0.99)
+    )
+
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.confounder_effect and not self.confounder_share:
@@ -67,6 +92,12 @@ class SimulationDesign(Checked):
             raise DeemError(
                 "--confounder-share is a share of the exposure's SNPs. Set --causal-share above 0."
             )
+        if self.common_cause and not self.common_cause_share:
+            raise DeemError(
+                "--common-cause needs SNPs of its own. Set --common-cause-share above 0."
+            )
+        if 0 < self.case_share * self.n_outcome < _FEWEST_CASES:
+            raise DeemError(f"--case-share gives fewer than {_FEWEST_CASES} cases. Raise it.")
         self._check_overlaps()
 
     def shared_people(self, first: str, second: str) -> float:

@@ -151,12 +151,12 @@ def _write_blocks(path: Path, layout: _Layout) -> None:
 
 def _replicates(
     population: Population, design: SimulationDesign, copies: int, rng: np.random.Generator
-) -> Iterator[tuple[Floats, Floats]]:
-    """Each copy's effects and SEs, [studies, SNPs], drawn a few copies at a time."""
+) -> Iterator[tuple[Floats, ...]]:
+    """Each copy's effects, SEs and sizes, [studies, SNPs], drawn a few copies at a time."""
     step = max(1, _BATCH_SNPS // population.n_snps)
     for first in range(0, copies, step):
         gwas = simulate_gwas(population, design, min(step, copies - first), rng)
-        yield from zip(gwas.beta.swapaxes(0, 1), gwas.se.swapaxes(0, 1), strict=True)
+        yield from zip(*(each.swapaxes(0, 1) for each in vars(gwas).values()), strict=True)
 
 
 def _write_gwas(
@@ -164,7 +164,7 @@ def _write_gwas(
     population: Population,
     design: SimulationDesign,
     layout: _Layout,
-    estimates: Iterator[tuple[Floats, Floats]],
+    estimates: Iterator[tuple[Floats, ...]],
     rng: np.random.Generator,
 ) -> None:
     with ExitStack() as stack:
@@ -172,10 +172,14 @@ def _write_gwas(
             stack.enter_context(IGzipFile(str(out / f"{study}.tsv.gz"), "wb", mtime=0))
             for study in ROLES
         ]
-        for copy, (snps, (betas, ses)) in enumerate(zip(layout, estimates, strict=True)):
-            for study, file, beta, se in zip(ROLES, files, betas, ses, strict=True):
+        for copy, (snps, arrays) in enumerate(zip(layout, estimates, strict=True)):
+            for study, file, beta, se, n in zip(ROLES, files, *arrays, strict=True):
                 table = _ssf_table(snps, population.frequency, beta, se, rng)
-                table = table.with_columns(n=getattr(design, f"n_{study}"), **{SIMULATED_MARK: 1})
+                table = table.with_columns(n=pl.Series(n[~np.isnan(beta)]).round().cast(int))
+                if study == "outcome" and design.case_share:
+                    cases = (pl.col("n") * design.case_share).round().cast(int)
+                    table = table.with_columns(n_cases=cases, n_controls=pl.col("n") - cases)
+                table = table.with_columns(**{SIMULATED_MARK: 1})
                 file.write(_text(table, header=copy == 0, scientific=True))
 
 

@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from deem_scale.comparators.clumping import EDGE_DISTANCE, clear_of_edges, clump, less_chance, prune
+from deem_scale.comparators.clumping import EDGE_DISTANCE, clear_of_edges, clump, prune
+from deem_scale.estimator.snps import less_chance
 from tests.toy import chain_ld
 
 

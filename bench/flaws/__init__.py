@@ -1,0 +1,1 @@
+"""The robust estimate, the verdict and other methods on simulated GWAS with real flaws."""

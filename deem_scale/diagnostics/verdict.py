@@ -1,0 +1,135 @@
+"""Which estimate to report, why, and what remains assumed."""
+
+import math
+from collections.abc import Collection, Mapping, Sequence
+from typing import NamedTuple
+
+from deem_scale.diagnostics.check import Finding
+from deem_scale.diagnostics.registry import CHECKS, FLAWS, warned
+from deem_scale.estimator.combine import Fit
+from deem_scale.estimator.robust.fit import Direction, RobustFit
+
+_WEAK_CHECK = 2.5  # a robust interval this many times as wide as DEEM's cannot check it
+_NO_MAJORITY = 0.4  # the second group's share of the signal
+_REVERSE_P, _SIGNIFICANT = 0.001, 0.05
+_OPPOSED_Z = -2.0
+_INVALID_INPUT = {
+    "winners-curse": "the exposure GWAS seems to have chosen its own SNPs",
+    "not-independent": "the SNPs were taken as independent, and seem not to be",
+}
+_TOO_WEAK = "the robust estimate (our extension) is too weak to check it"
+_ROBUST_ASSUMES = "It assumes that the exposure's large loci do not act through a confounder."
+_DEEM_ASSUMES = (
+    "It assumes that the traits have no heritable common cause and that the outcome does not "
+    "affect the exposure."
+)
+
+
+class Verdict(NamedTuple):
+    code: str
+    prefer: str  # "deem", "robust" or "neither"
+    message: str
+
+
+def verdict(
+    fit: Fit, robust: RobustFit | str, findings: Mapping[str, Finding], cautions: Collection[str]
+) -> Verdict:
+    """`cautions` are the codes of the warnings about the inputs."""
+    if fault := _fault_of_both(findings, cautions):
+        return Verdict(
+            "invalid", "neither", f"Report no estimate: {fault}. The warnings say how to mend that."
+        )
+    flaws = [CHECKS[code].problem for code in FLAWS if code in warned(findings)]
+    if isinstance(robust, str):
+        return _deem_alone(
+            fit,
+            findings,
+            flaws,
+            "unchecked",
+            f"there is no robust estimate to check it, as {robust}",
+        )
+    forward = robust.forward
+    if math.isinf(_width(forward.confidence_set)):
+        return _deem_alone(fit, findings, flaws, "robust-weak", _TOO_WEAK)
+    report = f"Report the robust estimate (our extension), {_figures(forward)}"
+    assumed = _ROBUST_ASSUMES
+    if robust.reverse.p_value < _REVERSE_P and forward.p_value < _SIGNIFICANT:
+        assumed += " An effect is seen in both directions, so the direction is in doubt."
+    if "loci-disagree" in warned(findings):
+        return _two_groups(report, findings["loci-disagree"])
+    if "robust-disagrees" in warned(findings):
+        cause = " and ".join(flaws[:2]) or _unseen_cause(robust, findings)
+        why = f"DEEM's {fit.estimate:.3g} differs from it, probably because of {cause}"
+        return Verdict("differ", "robust", f"{report}: {why}. {assumed}")
+    if flaws or "estimators-disagree" in warned(findings):
+        sign = " and ".join(flaws[:2]) or CHECKS["estimators-disagree"].problem
+        why = f"there are signs of {sign}, which may bias DEEM's {fit.estimate:.3g}"
+        return Verdict("flaw", "robust", f"{report}: {why}. {assumed}")
+    widths = _width(forward.confidence_set) / _width(fit.confidence_set)
+    if widths > _WEAK_CHECK:
+        return _deem_alone(fit, findings, flaws, "robust-weak", _TOO_WEAK)
+    if widths < 1 / _WEAK_CHECK or "se-mismatch" in warned(findings):
+        fault = "a far wider interval" if widths < 1 / _WEAK_CHECK else "too small an SE"
+        why = f"DEEM does not contradict it, but has {fault}"
+        return Verdict("deem-weak", "robust", f"{report}: {why}. {assumed}")
+    why = "the robust estimate (our extension), which survives the usual flaws of GWAS, agrees"
+    return Verdict("agree", "deem", f"Report DEEM's estimate, {_figures(fit)}: {why}. {assumed}")
+
+
+def _fault_of_both(findings: Mapping[str, Finding], cautions: Collection[str]) -> str | None:
+    for role in ("exposure", "outcome"):
+        if findings["ld-mismatch"].values.get(role, {}).get("wrong_signs"):
+            return f"some of the {role} GWAS' signs contradict the LD, as if alleles were swapped"
+    if findings["selection-uninformative"].values.get("z", 0) < _OPPOSED_Z:
+        return "the selection and exposure GWAS have opposite signs, so one has the wrong allele"
+    return next((fault for code, fault in _INVALID_INPUT.items() if code in cautions), None)
+
+
+def _deem_alone(
+    fit: Fit, findings: Mapping[str, Finding], flaws: Sequence[str], code: str, why: str
+) -> Verdict:
+    if math.isinf(_width(fit.confidence_set)):
+        message = "Report no estimate: the instruments are too weak to limit the effect's size."
+        return Verdict("too-weak", "neither", f"{message} Use larger GWAS or more of the genome.")
+    if flaws or "estimators-disagree" in warned(findings):
+        sign = " and ".join(flaws[:2]) or CHECKS["estimators-disagree"].problem
+        message = (
+            f"Report no estimate yet: there are signs of {sign}, so DEEM may be biased, and {why}."
+        )
+        return Verdict("flaw", "neither", f"{message} The warnings say what to try.")
+    return Verdict(
+        code,
+        "deem",
+        f"Report DEEM's estimate, {_figures(fit)}, but {why}. {_DEEM_ASSUMES}",
+    )
+
+
+def _two_groups(report: str, finding: Finding) -> Verdict:
+    if finding.values["other_share"] > _NO_MAJORITY:
+        message = (
+            "Report no single estimate: the loci fall into two groups of similar size that show "
+            "different effects. Find out which of them acts through the exposure."
+        )
+        return Verdict("loci-disagree", "neither", message)
+    message = (
+        f"{report}, with caution: some loci show another effect, as under a confounder with large "
+        "loci of its own. It assumes that the larger group of loci is the causal one."
+    )
+    return Verdict("loci-disagree", "robust", message)
+
+
+def _unseen_cause(robust: RobustFit, findings: Mapping[str, Finding]) -> str:
+    if "influential-block" in warned(findings):
+        return CHECKS["influential-block"].problem
+    if robust.reverse.p_value < min(_REVERSE_P, robust.forward.p_value):
+        return "an effect of the outcome on the exposure"
+    return "a heritable common cause of the two traits, or errors that their GWAS share"
+
+
+def _width(pieces: Sequence[tuple[float, float]]) -> float:
+    return pieces[-1][1] - pieces[0][0]
+
+
+def _figures(fit: Fit | Direction) -> str:
+    low, high = fit.confidence_set[0][0], fit.confidence_set[-1][1]
+    return f"{fit.estimate:.3g} (95% interval {low:.3g} to {high:.3g})"

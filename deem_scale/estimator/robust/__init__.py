@@ -1,0 +1,1 @@
+"""The robust estimate: our extension, derived in docs/robust.md."""

@@ -1,0 +1,105 @@
+"""One block's sums for the robust equation, in both directions. They need no LD matrix.
+
+z is the z-score of the trait that instruments, y the other's, and t the ratio of their SEs over
+its typical value. So z·t and y are the two effects on one scale, which has no units.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from deem_scale.accelerate import kernel
+from deem_scale.arrays import Floats
+from deem_scale.estimator.snps import MEDIAN_CHI_SQUARE, Snps
+
+GATE, GATE_WIDTH = 3.0, 5.0  # half open at this |z|, and opening over this much of z²
+LARGEST_FULL_T = 2.0  # a SNP whose t is larger is mostly noise, and gets less weight
+_WIDTH = 42
+
+
+class Gate(NamedTuple):
+    """What all blocks must know of the whole genome."""
+
+    unit: float  # the typical Sx / Sy
+    exposure_slope: float  # how the bulk's z² grows with reach
+    outcome_slope: float
+
+    @classmethod
+    def of(cls, snps: Snps, reach: Floats) -> "Gate":
+        """From a sample. `reach` is the LD score times the exposure's relative sample size."""
+        unit = float(np.median(snps.t))
+
+        def slope(z: Floats, reach: Floats) -> float:
+            return float(max(np.median(z * z) / MEDIAN_CHI_SQUARE - 1, 0) / reach.mean())
+
+        outcome_reach = reach * np.minimum(snps.t / unit, LARGEST_FULL_T) ** 2
+        return cls(unit, slope(snps.g / snps.t, reach), slope(snps.G, outcome_reach))
+
+
+class Sums(NamedTuple):
+    """One direction, with a first axis of blocks. X is (t, 1, reach·t), and e is (y, z·t)."""
+
+    gated: Floats  # Σ w f e
+    slopes: Floats  # Σ w f′ X
+    products: Floats  # Σ w z e X
+    witness: Floats  # the same, with the selection GWAS' z for z
+    gram: Floats  # Σ w X Xᵀ
+    squares: Floats  # Σ w² ℓ u uᵀ, with u = (f, z X)
+
+    @classmethod
+    def of(cls, rows: Floats) -> "Sums":
+        """From one direction's rows of `block_sums`."""
+        parts = np.split(rows, [2, 5, 11, 17, 26], axis=1)
+        shapes = (2,), (3,), (2, 3), (2, 3), (3, 3), (4, 4)
+        return cls(*(each.reshape(-1, *shape) for each, shape in zip(parts, shapes, strict=True)))
+
+
+def block_sums(
+    snps: Snps, ld_score: Floats, reach: Floats, matched_share: float, gate: Gate
+) -> Floats:
+    """A row for the exposure's instrument, and one for the outcome's.
+
+    `matched_share` is the share of the block's SNPs that are here, to which its LD scores refer.
+    """
+    return _sums(snps.g, snps.G, snps.t, snps.z_selection, ld_score, reach, matched_share, *gate)
+
+
+@kernel
+def _sums(
+    g: Floats,
+    G: Floats,
+    ratio: Floats,
+    witness: Floats,
+    ld_score: Floats,
+    reach: Floats,
+    matched_share: float,
+    unit: float,
+    exposure_slope: float,
+    outcome_slope: float,
+) -> Floats:
+    out = np.zeros((2, _WIDTH))
+    for j in range(len(g)):
+        ld = 1 + (ld_score[j] - 1) * matched_share
+        z, y, t, slope = g[j] / ratio[j], G[j], ratio[j] / unit, exposure_slope
+        shared = reach[j] * t
+        for way in range(2):
+            w = min(1, (LARGEST_FULL_T / t) ** 2) / (1 + ld)
+            square = z * z / (1 + slope * shared / t)
+            opening = 1 / (1 + math.exp((GATE**2 - square) / GATE_WIDTH))
+            f, f_slope = z * opening, opening * (1 + 2 * square * (1 - opening) / GATE_WIDTH)
+            X, e, u = (t, 1.0, shared), (y, z * t), (f, z * t, z, z * shared)
+            for k in range(2):
+                out[way, k] += w * f * e[k]
+                for a in range(3):
+                    out[way, 5 + 3 * k + a] += w * z * e[k] * X[a]
+                    out[way, 11 + 3 * k + a] += w * witness[j] * e[k] * X[a]
+            for a in range(3):
+                out[way, 2 + a] += w * f_slope * X[a]
+                for b in range(3):
+                    out[way, 17 + 3 * a + b] += w * X[a] * X[b]
+            for a in range(4):
+                for b in range(4):
+                    out[way, 26 + 4 * a + b] += w * w * ld * u[a] * u[b]
+            z, y, t, slope = y, z, 1 / t, outcome_slope
+    return out
