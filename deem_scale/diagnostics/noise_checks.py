@@ -5,14 +5,16 @@ import math
 import numpy as np
 
 from deem_scale.diagnostics.check import Evidence, Finding, judged, not_run
+from deem_scale.diagnostics.fit_checks import agreement
 from deem_scale.estimator.robust.background import Measured, shared_noise
 
 _TOO_SPARSE = "it needs LD and a few thousand closely spaced SNPs"
 # A departure must exceed an allowance by so many SEs. Overlap is tested in three pairs of studies.
 _INFLATION_ALLOWANCE, _CLEAR_INFLATION = 0.01, 2.5
 _OVERLAP_ALLOWANCE, _CLEAR_OVERLAP = 0.02, 3.0
-_GENOME_ALLOWANCE = 0.005  # where all SNPs are used, and not contrasts
-_LD_SCORE_ERROR = 4.0
+_LD_SCORE_ERROR = 2.5
+_CORROBORATED_OVERLAP = 2.0  # SEs are enough, when β2 has left β1 and the robust estimate
+_UNEVEN_MARGIN = 1.15
 _UNEVEN_SHARE, _UNEVEN_SES = 0.05, 1.0  # together they mean a bias of about a quarter of an SE
 _MISMATCH_VARIANCE = 1.75
 _MIN_PAIRS = 5
@@ -31,7 +33,8 @@ def selection_overlap(given: Evidence) -> Finding:
     if not shared and (beta := _unitless_effect(given)) is not None:
         # All SNPs together measure one mix of the two far better: outcome − β·exposure.
         mix = _shared_noise(given, of_selection=True)
-        if mix and _is_correlated(mix, _GENOME_ALLOWANCE):
+        bar = _CORROBORATED_OVERLAP if _beta2_strays(given) else _CLEAR_OVERLAP
+        if mix and abs(mix.value) > bar * mix.se:
             on_exposure = found["exposure"]
             blamed = "outcome"
             if (
@@ -88,7 +91,7 @@ def sample_overlap(given: Evidence) -> Finding:
         ratio = noise.variance("exposure")
         least, most = sorted([0, -beta * (ratio.value - 1)])
         rest = Measured(mix.value - min(max(mix.value, least), most), mix.se)
-        if clear := _is_correlated(rest, _GENOME_ALLOWANCE):
+        if clear := abs(rest.value) > _CLEAR_OVERLAP * rest.se:
             found = rest
     finding = (
         f"The exposure's and the outcome's errors correlate {found.value:.3f} (SE {found.se:.3f})."
@@ -147,7 +150,7 @@ def ld_mismatch(given: Evidence) -> Finding:
     for index, role in enumerate(given.roles):
         pairs, conflicts = int(tested[:, index].sum()), int(found[:, index].sum())
         variance = None if noise is None else float(noise.variances[index])
-        uneven = np.nan_to_num(given.missing_share[role])
+        expected = 1 + np.nan_to_num(given.missing_share[role]) * (noise.gain if noise else 0)
         worst = int(worst_z[:, index].argmax())
         values[role] = {
             "pairs": pairs,
@@ -163,7 +166,7 @@ def ld_mismatch(given: Evidence) -> Finding:
                 f"In the {role} GWAS, {conflicts:,} of {pairs:,} pairs of SNPs in strong LD have "
                 f"contradictory signs, such as {example}."
             )
-        elif noise and variance and variance > _MISMATCH_VARIANCE + uneven * noise.gain:
+        elif variance is not None and variance > max(_MISMATCH_VARIANCE, _UNEVEN_MARGIN * expected):
             faults.append(
                 f"In the {role} GWAS, neighbouring SNPs differ {variance:.1f} times as much as "
                 "their LD allows."
@@ -181,8 +184,17 @@ def ld_mismatch(given: Evidence) -> Finding:
     )
 
 
-def _is_correlated(found: Measured, allowance: float = _OVERLAP_ALLOWANCE) -> bool:
-    return abs(found.value) > allowance + _CLEAR_OVERLAP * found.se
+def _is_correlated(found: Measured) -> bool:
+    return abs(found.value) > _OVERLAP_ALLOWANCE + _CLEAR_OVERLAP * found.se
+
+
+def _beta2_strays(given: Evidence) -> bool:
+    """Only β2 uses the selection GWAS' effects."""
+    fit = given.fit
+    if isinstance(given.robust, str) or fit.beta1 is None or agreement(given).status != "warned":
+        return False
+    robust = given.robust.forward.estimate
+    return abs(fit.beta2 - robust) > 2 * abs(fit.beta1 - robust)
 
 
 def _unitless_effect(given: Evidence) -> float | None:
