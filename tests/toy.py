@@ -21,13 +21,14 @@ class Toy:
     selection: ArrayGwas | None
     exposure: ArrayGwas
     outcome: ArrayGwas
+    rows: range | None = None
 
     @property
     def matrices(self):
         return [ld(*[np.arange(ld.size)] * 2).astype(float) for ld in self.ld.matrices]
 
     def job(self, **settings):
-        rows = range(len(self.exposure.beta))
+        rows = self.rows or range(len(self.exposure.beta))
         gwas = {role: each for role in ROLES if (each := getattr(self, role))}
         options = Options(**settings).for_gwas(gwas)
         return Job(gwas, options, "keep", rows, InstrumentSets(options, has_ld=True).pools())

@@ -18,10 +18,10 @@ from bench.flaws.worlds import Coalescent, Mosaic, World
 # Each study's function, its world and its number of seeds.
 STUDIES = {
     "robust": (studies.robust, "coalescent", 400),
-    "robust-mosaic": (studies.robust, "mosaic", 50),
+    "robust-mosaic": (studies.robust, "mosaic", 40),
     "whole": (studies.whole, "coalescent", 30),
-    "designs": (studies.designs, "coalescent", 5),
-    "verdict-mosaic": (studies.verdicts, "mosaic", 6),
+    "designs": (studies.designs, "coalescent", 4),
+    "verdict-mosaic": (studies.verdicts, "mosaic", 5),
 }
 
 

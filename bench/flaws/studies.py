@@ -32,7 +32,7 @@ MARKED = ("clean", "meta", "stratified", "overlap", "confounder", "reverse", "ev
 _WITH_VERDICT = (*MARKED, "sparse-confounder", "control-exposure", "selection-overlap")
 METHODS = ("ivw", "raps", "weighted-mode", "cml", "apss")
 WITH_METHODS = 10  # seeds
-FIRST_SEED = 5000  # constants were chosen on seeds below this
+FIRST_SEED = 6000  # constants were chosen on seeds below this
 _SAMPLE_STEP = 33  # as in the survey
 
 

@@ -104,14 +104,19 @@ class Coalescent(World):
         self, seed: int, scenarios: Sequence[str], roles: Sequence[str] = ROLES
     ) -> Iterator[Study]:
         by_copy = self._flaws.components(self._world, seed)
-        part = cache(lambda *name: by_copy(*name).T.ravel())
+        drawn = cache(lambda *name: by_copy(*name).T.ravel())
+
+        def part(name: str, *rest: object) -> Floats:
+            unused = "selection" not in roles and name != "selection"  # spares drawing its cohorts
+            return drawn(name.replace("selection", "exposure") if unused else name, *rest)
+
         for name in scenarios:
             scenario = self._flaws.SCENARIOS["clean" if name in HARDER else name]
             arrays = {}
-            for role, drawn in self._flaws.draw(part, scenario).items():
+            for role, found in self._flaws.draw(part, scenario).items():
                 if role not in roles:
                     continue
-                beta, se, n = (each.astype(float) for each in drawn)
+                beta, se, n = (each.astype(float) for each in found)
                 if name == "tenth" or (name, role) == ("binary", "outcome"):
                     error = part(role)
                     truth = beta - error * se

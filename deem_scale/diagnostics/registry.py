@@ -66,7 +66,7 @@ CHECKS = {
         "Jackknife standard error",
         "an understated SE",
         fit.jackknife,
-        ("weak-instruments", "influential-block", *_CAUSES),
+        ("weak-instruments", "influential-block", "estimators-disagree", *_CAUSES),
     ),
     "robust-disagrees": Check(
         "Agreement with the robust estimate",

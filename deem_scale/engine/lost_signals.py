@@ -37,5 +37,10 @@ class LostSignals:
         blocks = np.flatnonzero((self._lost > _STRONG) & (self._lost > 2 * self._kept))
         return self._lost_row[blocks[np.argsort(-self._lost[blocks], kind="stable")]]
 
-    def count_kept(self) -> int:
-        return int(np.count_nonzero((self._kept > _STRONG) & (self._lost <= 2 * self._kept)))
+    def are_notable(self) -> bool:
+        """Whether the strongest signal of all is lost, or half the χ² of the strong ones."""
+        before = np.maximum(self._kept, self._lost)
+        strong, top = before > _STRONG, before.argmax()
+        return bool(
+            2 * self._kept[top] < before[top] or 2 * self._kept[strong].sum() < before[strong].sum()
+        )

@@ -31,7 +31,7 @@ class Survey:
     pools: dict[Pool, Ints]  # rows
     se_limits: dict[str, float]  # by role; empty if no SE is too large
     lost_signals: Ints  # rows
-    kept_signals: int
+    loss_is_notable: bool
     small_z_share: float  # of matched SNPs whose exposure |z| is small
     missing_share: dict[str, float]  # by role: of its neighbours' people, those that a SNP lacks
     robust: robust.Plan | str  # or why there is no robust estimate
@@ -80,7 +80,7 @@ def survey(ld: LdSource, job: Job) -> Survey:
     pooled = {p: np.hstack([each[:: 1 if p.role else step] for each in pools[p]]) for p in pools}
     shares = {role: np.concatenate(each) for role, each in missing.items()}
     means = {role: float(each.mean()) if len(each) else math.nan for role, each in shares.items()}
-    found_too = lost.rows(), lost.count_kept(), small / compared, means, sampler.plan(matched)
+    found_too = lost.rows(), lost.are_notable(), small / compared, means, sampler.plan(matched)
     return Survey(fate, matched, candidates, pooled, limits, *found_too)
 
 

@@ -25,11 +25,8 @@ def about_inputs(prepared: Prepared, survey: Survey) -> tuple[list[Caution], lis
         for code in codes
     ]
     notes = set(_NOTES)
-    # A lost signal costs only precision, which matters where there are few.
-    if (
-        len(survey.lost_signals) <= survey.kept_signals
-        and np.count_nonzero(survey.matched) >= FEWEST_BLOCKS
-    ):
+    # A lost signal costs only precision, which matters in a region or for the strongest.
+    if not survey.loss_is_notable and np.count_nonzero(survey.matched) >= FEWEST_BLOCKS:
         notes.add("top-signals-lost")
     if "winners-curse" in codes:
         notes.add("pre-filtered")
@@ -46,12 +43,12 @@ def _findings(prepared: Prepared, survey: Survey) -> Iterator[Caution]:
             if each.code != "top-signals-lost" or role == "exposure":
                 yield Caution(each.code, f"{role.capitalize()} GWAS: {each.message}")
     if lost := survey.lost_signals.tolist():
-        examples = ", ".join(map(prepared.snp_name, lost[:3])) + ", ..." * (len(lost) > 3)
+        examples = ", ".join(map(prepared.snp_name, lost[:3]))
         yield Caution(
             "top-signals-lost",
-            f"Matching lost {len(lost):,} of the exposure's {len(lost) + survey.kept_signals:,} "
-            f"genome-wide significant signals ({examples}), whose SNPs another GWAS lacks or are "
-            "palindromic. That costs precision. With --out, a table gives each reason.",
+            f"Matching lost {len(lost):,} of the exposure's genome-wide significant signals, "
+            f"such as {examples}: another GWAS lacks their SNPs, or they are palindromic. That "
+            "costs precision. With --out, a table gives each reason.",
         )
     if prepared.sets.is_cursed and survey.small_z_share < _FEWEST_SMALL_Z:
         yield Caution(

@@ -189,7 +189,7 @@ def test_a_gwas_of_z_scores_is_put_on_the_scale_of_the_others(study, expected):
     trait_sd = (table["standard_error"] * (2 * f * (1 - f) * table["n"]).sqrt()).median()
     result = deem_scale.estimate(**study | {"exposure": only_z})
     assert result.estimate == pytest.approx(expected.estimate * trait_sd, abs=0.5 * result.se)
-    assert "standardised-scale" in [each.code for each in result.warnings]
+    assert "standardised-scale" in [each.code for each in result.notes]
     clumped = {role: frame(study[role])[::20] for role in ROLES} | {"exposure": only_z[::20]}
     with pytest.raises(DeemError, match="no allele frequencies"):
         deem_scale.estimate(independent=True, **clumped)

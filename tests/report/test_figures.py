@@ -21,7 +21,7 @@ def result(imported):
 
 def test_a_fresh_result_has_all_figures_and_a_loaded_one_some(result, tmp_path):
     drawn = deem_scale.figures(result)
-    assert list(drawn) == ["forest", "flow", "scatter", "score", "influence"]
+    assert list(drawn) == ["forest", "flow", "scatter", "score", "influence", "loci"]
     assert not [each for figure in drawn.values() for each in collisions(figure)]
     (tmp_path / "result.json").write_text(result.to_json())
     assert list(deem_scale.figures(Result.load(tmp_path))) == ["forest", "flow"]
@@ -84,7 +84,9 @@ def test_a_wild_or_unbounded_row_does_not_squash_the_forest(odds):
 
 def test_a_long_batch_is_paged_by_p(result):
     analyses = [
-        BatchRow(f"outcome {n} " + "long " * n, "", "", replace(result, p_value=1 / n), None, 1 / n)
+        BatchRow(
+            f"outcome {n} " + "long " * n, "", "", replace(result, p_value=1 / n), None, 0, 1 / n
+        )
         for n in range(1, 61)
     ]
     pages = dict(figures.of_batch([BatchRow("failed", "", "", None), *analyses]))

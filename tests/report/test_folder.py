@@ -12,7 +12,7 @@ import deem_scale
 from deem_scale import DeemError, Gwas, Result
 from tests.report.reading import Page, clumped, table
 
-FIGURES = {"forest", "flow", "scatter", "score", "influence", "thresholds"}
+FIGURES = {"forest", "flow", "scatter", "score", "influence", "loci", "thresholds"}
 
 
 @pytest.fixture(scope="module")

@@ -145,3 +145,39 @@ def test_synthetic_ld_decays_like_real_ld(shared, rng):
     real = open_bed(shared / "data/panel/1000G_eur_chr22.bed").read(dtype="int8")
     made = synthetic_founders(16_000, rng).genotypes
     np.testing.assert_allclose(ld_profile(made), ld_profile(real), rtol=0.35)
+
+
+def test_each_flaw_changes_what_it_names_and_leaves_the_rest(population):
+    null = SimulationDesign(heritability=0, direct_heritability=0)
+    fullest = replace(null, stratification=0.5, cohorts_missing=0.5)
+    draw = draw_gwas(population, fullest, 200, np.random.default_rng(0))
+    plain = draw.combine(null)
+    alone = simulate_gwas(population, null, 200, np.random.default_rng(0))
+    np.testing.assert_array_equal(plain.beta, alone.beta)
+
+    def z(**flaw):
+        found = draw.combine(replace(null, **flaw))
+        return (found.beta / found.se)[..., population.sd > 0].reshape(3, -1)
+
+    added = z(stratification=0.5) - z()
+    np.testing.assert_allclose(added, added[[1, 2, 0]], atol=0.01)
+    assert added.var() == pytest.approx(0.5, abs=0.08)
+    np.testing.assert_allclose(z(control_outcome=4), z() / [[1], [1], [2]])
+    np.testing.assert_allclose(z(cohorts_missing=0.5).var(axis=1), 1, atol=0.12)
+    np.testing.assert_allclose(z(case_share=0.1)[2], z()[2], atol=0.25)
+    assert (draw.combine(fullest).n / plain.n).mean() == pytest.approx(0.6, abs=0.01)
+    with pytest.raises(DeemError, match="common_cause"):
+        draw.combine(replace(null, common_cause=0.1))
+
+
+@pytest.mark.parametrize(
+    ("design", "ratio"),
+    [
+        ({"common_cause": 1, "direct_heritability": 0}, 0.4 + 0.5),
+        ({"heritability": 0, "effect": 0, "reverse_effect": 0.2}, 1 / 0.2),
+    ],
+)
+def test_a_common_cause_and_a_reverse_effect_give_their_ratios(population, rng, design, ratio):
+    huge = SimulationDesign(n_exposure=10**10, n_outcome=10**10, distribution="heavy", **design)
+    _, x, y = simulate_gwas(population, huge, 1, rng).beta[:, 0, population.sd > 0]
+    assert x @ y / (x @ x) == pytest.approx(ratio, rel=0.01)

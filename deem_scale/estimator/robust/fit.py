@@ -13,6 +13,8 @@ from deem_scale.estimator.robust.sums import Sums
 from deem_scale.estimator.settings import p_for_z
 
 _LEAST_KEPT_SLOPE = 0.3  # of the signal; if the bisquare leaves less, its root means little
+_T_EXCESS = 1.2  # Student's 95% limit is 1 + this/df times the normal one; df is strength²
+_LEAST_SE = 1e-12  # rounding, for made-up data without noise
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,7 @@ class RobustFit:
     genetic_correlation: background.Measured | None
 
 
+@np.errstate(divide="ignore", invalid="ignore")  # a trait with no effects gives no estimate
 def robust_fit(blocks: Ints, rows: Floats, unit: float) -> RobustFit:
     """`rows` has each block's `block_sums`."""
     forward, reverse = Sums.of(rows[:, 0]), Sums.of(rows[:, 1])
@@ -67,7 +70,8 @@ def solve(loci: Loci, unit: float) -> Direction:
         weights, slopes = (chances * each for each in loci.bisquare(beta))
     # Each block's own slope is left out of the denominator, which corrects for its leverage.
     shifts = -weights * (a - beta * b) / (slopes @ b - slopes * b * is_wald)
-    se = max(float(np.linalg.norm(shifts)), jackknife_se)
+    widening = 1 + _T_EXCESS / strength**2 if is_wald else 1
+    se = max(widening * float(np.linalg.norm(shifts)), jackknife_se, _LEAST_SE)
     pieces = [(beta - Z95 * se, beta + Z95 * se)] if is_wald else score_set(a, b, Z95)
     large = (weights * b)[loci.stands_out]
     return Direction(

@@ -1,5 +1,6 @@
 """Looks for a second group of loci with a ratio of its own, as a confounder's loci would have."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,9 @@ from deem_scale.estimator.robust.loci import Loci
 CLEAR_LIKELIHOOD_RATIO = 12.0
 FEWEST_LOCI = 30
 _FEWEST_IN_GROUP = 5  # fewer are outliers, which the bisquare removes
-_TAILS = 6  # degrees of freedom of the t distribution around each group's line
+# Degrees of freedom of the t distribution around a group's line. Two close groups can mimic
+# lighter tails, so one group is tried with those too.
+_TAILS, _LIGHT_TAILS = 6, 40
 _STEPS, _TOLERANCE = 200, 1e-3
 _MOST_SHARE_OVER_COUNT = 3.0
 _JACKKNIFE_PARTS, _T_OVER_Z = 20, 1.068  # the ratio of the 95% quantiles for so many parts
@@ -23,17 +26,19 @@ class Mixture(NamedTuple):
     shares: Floats
     noise: float
     spread: float
+    tails: float = _TAILS
     log_likelihood: float = -np.inf
 
     def variances(self, loci: Loci) -> Floats:
         return self.noise * loci.size**2 + self.spread * loci.b**2
 
     def densities(self, loci: Loci) -> tuple[Floats, Floats]:
-        """Of each group and locus, less a factor that all groups share; and the squared errors."""
+        """Of each group and locus, for a variance of 1; and the squared errors."""
         squares = (loci.a - self.ratios[:, None] * loci.b) ** 2 / self.variances(loci)
-        return self.shares[:, None] * np.exp(
-            -(_TAILS + 1) / 2 * np.log1p(squares / _TAILS)
-        ), squares
+        power = (self.tails + 1) / 2
+        constant = math.lgamma(power) - math.lgamma(self.tails / 2) - math.log(self.tails) / 2
+        logarithms = constant - power * np.log1p(squares / self.tails)
+        return self.shares[:, None] * np.exp(logarithms), squares
 
     def fitted(self, loci: Loci) -> "Mixture":
         """By expectation and maximisation, from here."""
@@ -45,12 +50,17 @@ class Mixture(NamedTuple):
             if likelihood - now.log_likelihood < _TOLERANCE:
                 break
             membership = densities / total
-            weights = membership * (_TAILS + 1) / (_TAILS + squares)
+            weights = membership * (now.tails + 1) / (now.tails + squares)
             parts = precision * squared
             noise, spread = parts @ (weights * squares).sum(axis=0) / parts.sum(axis=1)
             ratios = weights @ (precision * loci.a * loci.b) / (weights @ parts[1])
             now = Mixture(
-                ratios, membership.mean(axis=1), now.noise * noise, now.spread * spread, likelihood
+                ratios,
+                membership.mean(axis=1),
+                now.noise * noise,
+                now.spread * spread,
+                now.tails,
+                likelihood,
             )
         order = np.argsort(-now.shares)
         return now._replace(ratios=now.ratios[order], shares=now.shares[order])
@@ -82,7 +92,8 @@ def find_groups(loci: Loci, beta: float) -> Groups | None:
     )
     two = max((each.fitted(large) for each in starts), key=lambda each: each.log_likelihood)
     densities, _ = two.densities(large)
-    ratio = 2 * (two.log_likelihood - one.fitted(large).log_likelihood)
+    ones = (one._replace(tails=tails).fitted(large) for tails in (_TAILS, _LIGHT_TAILS))
+    ratio = 2 * (two.log_likelihood - max(each.log_likelihood for each in ones))
     return Groups(max(ratio, 0), two, int((densities[1] > densities[0]).sum()))
 
 
@@ -109,7 +120,8 @@ def larger_groups_root(loci: Loci, mixture: Mixture, start: float) -> tuple[floa
     """The root with each block also weighted by its membership, and its jackknife SE."""
 
     def root(loci: Loci, mixture: Mixture, start: float) -> float:
-        return loci.root(start, lambda at: loci.bisquare(at)[0] * membership(loci, mixture, at))
+        found = loci.root(start, lambda at: loci.bisquare(at)[0] * membership(loci, mixture, at))
+        return start if np.isnan(found) else found
 
     estimate, again = root(loci, mixture, start), mixture._replace(log_likelihood=-np.inf)
     # Dealt out by size, so that each part has its share of the large loci.
