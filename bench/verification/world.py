@@ -56,9 +56,8 @@ class World:
 
     def ld(self, people: float, copies: Sequence[int]) -> ArrayLd:
         panels = 1 if math.isinf(people) else PANELS
-        return ArrayLd(
-            [each for copy in copies for each in self.panel(people, copy % panels)], people
-        )
+        matrices = [each for copy in copies for each in self.panel(people, copy % panels)]
+        return ArrayLd(matrices, people).with_ld_scores()
 
 
 def gwas_of(simulated: SimulatedGwas, design: SimulationDesign, part: Any = ...) -> list[ArrayGwas]:

@@ -53,7 +53,8 @@ def verdict(
         return _deem_alone(fit, findings, flaws, "robust-weak", _TOO_WEAK)
     report = f"Report the robust estimate (our extension), {_figures(forward)}"
     assumed = _ROBUST_ASSUMES
-    if robust.reverse.p_value < _REVERSE_P and forward.p_value < _SIGNIFICANT:
+    both_ways = robust.reverse.p_value < _REVERSE_P and forward.p_value < _SIGNIFICANT
+    if both_ways and (robust.reverse_is_testable or not robust.exposure_has_own_loci):
         assumed += " An effect is seen in both directions, so the direction is in doubt."
     if "loci-disagree" in warned(findings):
         return _two_groups(report, findings["loci-disagree"])
@@ -121,7 +122,9 @@ def _two_groups(report: str, finding: Finding) -> Verdict:
 def _unseen_cause(robust: RobustFit, findings: Mapping[str, Finding]) -> str:
     if "influential-block" in warned(findings):
         return CHECKS["influential-block"].problem
-    if robust.reverse.p_value < min(_REVERSE_P, robust.forward.p_value):
+    if robust.reverse_is_testable and robust.reverse.p_value < min(
+        _REVERSE_P, robust.forward.p_value
+    ):
         return "an effect of the outcome on the exposure"
     return "a heritable common cause of the two traits, or errors that their GWAS share"
 

@@ -46,7 +46,7 @@ class Sampler:
         if np.isnan(ld_scores := np.concatenate(scores)).any():
             return "it needs whole GWAS and an LD store, not clumped SNPs"
         if (count := np.count_nonzero(matched)) < FEWEST_BLOCKS:
-            return f"it needs at least {FEWEST_BLOCKS} LD blocks, and this region has {count}"
+            return f"it needs at least {FEWEST_BLOCKS} LD blocks, and these SNPs are in {count}"
         for role, z in (("exposure", snps.g / snps.t), ("outcome", snps.G)):
             if np.mean(np.abs(z) < _SMALL_Z) < _FEWEST_SMALL_Z:
                 return f"it needs whole GWAS, and the {role}'s holds only its top hits"

@@ -78,7 +78,7 @@ def summarise(prepared: Prepared, fitted: Fitted) -> Result:
 def _robust(fit: RobustFit) -> dict[str, Any]:
     correlation, se = fit.genetic_correlation or (None, None)
     return _direction(fit.forward) | {
-        "reverse": _direction(fit.reverse),
+        "reverse": _direction(fit.reverse) | {"testable": fit.reverse_is_testable},
         "genetic_correlation": correlation,
         "genetic_correlation_se": se,
         "least_confounder_share": correlation and correlation**2,

@@ -113,8 +113,7 @@ def beyond_the_estimate(result: Result) -> list[str]:
     if not result.robust or not (reverse := of_robust(result, reverse=True)):
         return []
     said = ["The outcome's own loci are too few to test the reverse direction."]
-    # A score interval weighs all loci alike, also those that reach the outcome by the exposure.
-    if result.robust["reverse"]["interval"] == "wald":
+    if result.robust["reverse"]["testable"]:
         said = [
             f"In the reverse direction, the robust estimate is {number(reverse.value)} "
             f"({_interval_phrase(reverse.pieces, None, False)})."

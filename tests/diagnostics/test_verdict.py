@@ -149,3 +149,14 @@ def test_neither_is_preferred_when_no_number_can_be_trusted(study):
     for share, prefer in ((0.2, "robust"), (0.45, "neither")):
         split = checks | {"loci-disagree": Finding("warned", "", {"other_share": share})}
         assert verdict(fitted.fit, fitted.robust, split, ())[:2] == ("loci-disagree", prefer)
+
+
+def test_the_reverse_direction_is_not_judged_by_the_exposures_own_loci(study):
+    fitted, found, _ = judge(study(effect=0.7, direct_heritability=0))
+    assert fitted.robust.reverse.p_value < 1e-6
+    assert not fitted.robust.reverse_is_testable
+    assert "direction" not in found.message
+    _, found, _ = judge(
+        study(effect=0, heritability=0, direct_heritability=0.03, reverse_effect=0.6)
+    )
+    assert "the direction is in doubt" in found.message

@@ -14,6 +14,7 @@ from deem_scale.estimator.settings import p_for_z
 
 _LEAST_KEPT_SLOPE = 0.3  # of the signal; if the bisquare leaves less, its root means little
 _T_EXCESS = 1.2  # Student's 95% limit is 1 + this/df times the normal one; df is strength²
+_MOST_BORROWED = 1 / 3
 _LEAST_SE = 1e-12  # rounding, for made-up data without noise
 
 
@@ -46,6 +47,26 @@ class RobustFit:
     forward: Direction
     reverse: Direction
     genetic_correlation: background.Measured | None
+
+    @property
+    def reverse_is_testable(self) -> bool:
+        """Whether the outcome has enough loci that are its own, and not the exposure's."""
+        return (
+            self.reverse.interval == "wald"
+            and _borrowed(self.reverse, self.forward) < _MOST_BORROWED
+        )
+
+    @property
+    def exposure_has_own_loci(self) -> bool:
+        return _borrowed(self.forward, self.reverse) < 1 - _MOST_BORROWED
+
+
+def _borrowed(direction: Direction, other: Direction) -> float:
+    """The share of a trait's signal that is in loci which are stronger in the other trait."""
+    loci, theirs = direction.loci, other.loci
+    signal = loci.b * loci.stands_out
+    stronger = theirs.b / theirs.size > loci.b / loci.size
+    return float(signal @ stronger / signal.sum()) if signal.any() else 0.0
 
 
 @np.errstate(divide="ignore", invalid="ignore")  # a trait with no effects gives no estimate
