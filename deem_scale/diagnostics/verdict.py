@@ -122,7 +122,7 @@ def _two_groups(report: str, finding: Finding) -> Verdict:
 def _unseen_cause(robust: RobustFit, findings: Mapping[str, Finding]) -> str:
     if "influential-block" in warned(findings):
         return CHECKS["influential-block"].problem
-    if robust.reverse_is_testable and robust.reverse.p_value < min(
+    if robust.outcome_has_own_loci and robust.reverse.p_value < min(
         _REVERSE_P, robust.forward.p_value
     ):
         return "an effect of the outcome on the exposure"

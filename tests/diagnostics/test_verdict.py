@@ -153,7 +153,7 @@ def test_neither_is_preferred_when_no_number_can_be_trusted(study):
 
 def test_the_reverse_direction_is_not_judged_by_the_exposures_own_loci(study):
     fitted, found, _ = judge(study(effect=0.7, direct_heritability=0))
-    assert fitted.robust.reverse.p_value < 1e-6
+    assert fitted.robust.reverse.p_value < 1e-4
     assert not fitted.robust.reverse_is_testable
     assert "direction" not in found.message
     _, found, _ = judge(

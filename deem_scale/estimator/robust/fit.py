@@ -50,11 +50,11 @@ class RobustFit:
 
     @property
     def reverse_is_testable(self) -> bool:
-        """Whether the outcome has enough loci that are its own, and not the exposure's."""
-        return (
-            self.reverse.interval == "wald"
-            and _borrowed(self.reverse, self.forward) < _MOST_BORROWED
-        )
+        return self.reverse.interval == "wald" and self.outcome_has_own_loci
+
+    @property
+    def outcome_has_own_loci(self) -> bool:
+        return _borrowed(self.reverse, self.forward) < _MOST_BORROWED
 
     @property
     def exposure_has_own_loci(self) -> bool:
