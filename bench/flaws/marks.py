@@ -4,6 +4,7 @@ import json
 import math
 from collections import Counter
 from collections.abc import Iterator, Mapping
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -19,14 +20,18 @@ def _of(records: list[Record], **wanted: object) -> Summary:
     return Summary([each for each in records if all(each.get(k) == v for k, v in wanted.items())])
 
 
-def robust(records: list[Record]) -> Iterator[Table]:
+def robust(records: list[Record], *, is_main: bool = True) -> Iterator[Table]:
+    """The second world has few genomes, so its marks allow for two Monte Carlo errors."""
     rows: list[Row] = []
     for name in SCENARIOS + HARDER:
         found = _of(records, scenario=name)
         se, margin = found.values("se"), 2 * math.sqrt(0.95 * 0.05 / len(found.records))
-        met: bool | None = abs(found.bias) <= 0.3 and abs(found.coverage - 0.95) <= 0.02 + margin
+        most_bias = 0.3 if is_main else 0.3 + 2 / math.sqrt(len(se))
+        met: bool | None = (
+            abs(found.bias) <= most_bias and abs(found.coverage - 0.95) <= 0.02 + margin
+        )
         if name in HARDER:
-            met = found.coverage >= 0.92
+            met = found.coverage >= 0.92 - margin * (not is_main)
         reverse = Summary([each["reverse"] for each in found.records])
         scored = np.mean([each["interval"] == "score" for each in found.records])
         # Without a bounded interval, the estimate and its SE have no mean.
@@ -38,7 +43,12 @@ def robust(records: list[Record]) -> Iterator[Table]:
         shares = found.coverage, scored, found.values("two_groups").mean(), reverse.coverage
         cells = [name, *figures, f"{shares[0]:.1%}", *(f"{each:.0%}" for each in shares[1:])]
         rows.append(
-            (cells, None if name == _SPARSE else met and (name != "clean" or se.mean() <= 0.012))
+            (
+                cells,
+                None
+                if name == _SPARSE
+                else met and (name != "clean" or not is_main or se.mean() <= 0.012),
+            )
         )
     header = ["bias / SE", "mean SE", "SE / spread", "coverage", "score test", "two groups"]
     yield (
@@ -93,7 +103,7 @@ def whole(records: list[Record]) -> Iterator[Table]:
     yield "Bias (SE) in thousandths, intervals that cover, and time", ["scenario", *names], rows
 
 
-_TABLES = {"robust": robust, "robust-mosaic": robust, "whole": whole}
+_TABLES = {"robust": robust, "robust-mosaic": partial(robust, is_main=False), "whole": whole}
 
 
 def report(work: Path, seeds: Mapping[str, int]) -> bool:

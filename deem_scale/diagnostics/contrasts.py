@@ -64,6 +64,10 @@ class Noise:
         """From this GWAS alone."""
         return _jackknifed(self.covariances[:, (at := self.roles.index(role)), at])
 
+    def most_signal(self, role: str) -> float:
+        """The most of that variance that may be signal."""
+        return _MAX_LEAK * max(float(self.signal.diagonal()[self.roles.index(role)]), 0)
+
     def excess_variance(self, role: str) -> Measured:
         """How far the variance is from 1, beyond what signal and the panel explain."""
         at, unexplained = (

@@ -88,8 +88,10 @@ def sample_overlap(given: Evidence) -> Finding:
     clear, beta = _is_correlated(found), _unitless_effect(given)
     if not clear and beta is not None and (mix := _shared_noise(given, of_selection=False)):
         # This mix also holds any error in the exposure's SEs, which its own contrasts measure.
-        ratio = noise.variance("exposure")
-        least, most = sorted([0, -beta * (ratio.value - 1)])
+        excess = noise.variance("exposure").value - 1
+        if excess < 0 and exposure_inflation(given).status == "warned":
+            excess -= noise.most_signal("exposure")
+        least, most = sorted([0, -beta * excess])
         rest = Measured(mix.value - min(max(mix.value, least), most), mix.se)
         if clear := abs(rest.value) > _CLEAR_OVERLAP * rest.se:
             found = rest

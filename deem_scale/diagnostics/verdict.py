@@ -98,11 +98,11 @@ def _deem_alone(
             f"Report no estimate yet: there are signs of {sign}, so DEEM may be biased, and {why}."
         )
         return Verdict("flaw", "neither", f"{message} The warnings say what to try.")
-    return Verdict(
-        code,
-        "deem",
-        f"Report DEEM's estimate, {_figures(fit)}, but {why}. {_DEEM_ASSUMES}",
-    )
+    message = f"Report DEEM's estimate, {_figures(fit)}, but {why}."
+    if "se-mismatch" in warned(findings):
+        wider = findings["se-mismatch"].values["jackknife_se"]
+        message += f" That interval is too narrow: quote the jackknife SE, {wider:.3g}."
+    return Verdict(code, "deem", f"{message} {_DEEM_ASSUMES}")
 
 
 def _two_groups(report: str, finding: Finding) -> Verdict:
