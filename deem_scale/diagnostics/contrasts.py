@@ -101,7 +101,7 @@ class Noise:
     def _unexplained(self, unfit: Bools) -> Floats:
         """The excess less the signal in it, as measured on the entries that are not `unfit`."""
         excess = self.covariances - np.eye(len(self.roles))
-        weights = np.triu(self.signal / excess[1:].var(axis=0)) * ~unfit
+        weights = np.triu(self.signal / np.maximum(excess[1:].var(axis=0), 1e-30)) * ~unfit
         x, y = map(self.roles.index, ("exposure", "outcome"))
         weights[x, y] = weights[y, x] = 0  # they may share people by design
         leak = np.full(len(excess), _MAX_LEAK)

@@ -148,3 +148,11 @@ def test_a_lesser_signal_that_is_lost_is_only_a_note(flawed):
     )
     assert [each.code for each in found.notes] == ["top-signals-lost"]
     assert [each.code for each in found.warnings] == ["sample-overlap"]
+
+
+def test_an_outcome_of_zeros_gives_zero_and_every_output(study, tmp_path):
+    outcome = pl.read_csv(study["outcome"], separator="\t").drop("p_value").with_columns(beta=0.0)
+    found = deem_scale.estimate(**study | {"outcome": outcome}, out=tmp_path)
+    assert found.robust["estimate"] == 0
+    assert found.robust["reverse"]["estimate"] is None
+    assert "VERDICT" in str(deem_scale.Result.load(tmp_path))
