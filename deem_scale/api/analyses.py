@@ -5,7 +5,7 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, Never
 
-from deem_scale.errors import refuse_unknown
+from deem_scale.errors import DeemError, refuse_unknown
 from deem_scale.request.analysis import Request
 from deem_scale.request.options import Options
 from deem_scale.result.record import BatchRow, Result
@@ -38,6 +38,10 @@ def estimate(
     seed: int = 0,
     palindromic: Palindromic = "infer",
     region: str | None = None,
+    exclude_region: str | Sequence[str] = (),
+    extract: PathLike | Sequence[PathLike] = (),
+    exclude: PathLike | Sequence[PathLike] = (),
+    chain: PathLike | None = None,
     methods: str | Sequence[str] = (),
     strong_p_threshold: float | None = None,
     apss_p_threshold: float = 5e-5,
@@ -87,6 +91,12 @@ def estimate(
         For A/T and C/G SNPs: infer their strand, keep them as labelled, or drop them.
     region : str, optional
         Use only this region, such as "22:20000000-25000000", or one chromosome, such as "22".
+    exclude_region : str or sequence of str
+        Leave out these regions. "mhc" is the major histocompatibility complex, on either build.
+    extract, exclude : path, or sequence of paths or ids
+        Use only these SNPs, or leave them out. A file has an id or CHR:POSITION on each line.
+    chain : path, optional
+        A UCSC chain file, to lift any GWAS whose positions are on another build than the panel.
     methods : str or sequence of str
         Other MR methods to run beside DEEM: "all", or names such as "ivw,egger,weighted-median".
     strong_p_threshold : float, optional
@@ -158,9 +168,12 @@ def estimate(
 
 
 def batch(
-    manifest: Any,
+    manifest: Any = None,
     *,
     out: PathLike,
+    scan: Literal["exposure", "outcome"] | None = None,
+    genes: PathLike | None = None,
+    window: int | str | None = None,
     ld: PathLike | None = None,
     independent: bool = False,
     selection: GwasLike | None = None,
@@ -176,6 +189,10 @@ def batch(
     seed: int = 0,
     palindromic: Palindromic = "infer",
     region: str | None = None,
+    exclude_region: str | Sequence[str] = (),
+    extract: PathLike | Sequence[PathLike] = (),
+    exclude: PathLike | Sequence[PathLike] = (),
+    chain: PathLike | None = None,
     methods: str | Sequence[str] = (),
     strong_p_threshold: float | None = None,
     apss_p_threshold: float = 5e-5,
@@ -187,22 +204,28 @@ def batch(
     scratch: PathLike | None = None,
     **options: Never,
 ) -> list[BatchRow]:
-    """Run every analysis of a manifest, sharing the work, as `deem batch` does.
+    """Run the analyses of a manifest or a scan, sharing the work, as `deem batch` does.
 
     An analysis that fails does not stop the others. A second call resumes an interrupted one.
 
     Parameters
     ----------
-    manifest : path or data frame
+    manifest : path or data frame, optional
         A table with one analysis in each row. Its columns may be selection, exposure, outcome,
         name, any option of the analysis such as design, and hints on a file such as outcome_n.
     out : path
         A folder for the table of results, each analysis' JSON and a forest plot.
+    scan : {"exposure", "outcome"}, optional
+        This GWAS is a table of many traits: analyse each. Then no manifest is needed.
+    genes : path, optional
+        A file of gene positions, for a cis scan: each trait is analysed near its own gene.
+    window : int or str, optional
+        How far from either end of the gene to go, such as "1Mb". By default, 500 kb.
     selection, exposure, outcome, design, pleiotropy, as_published, p_threshold, max_r, ridge
         As in `estimate`. They fill the cells that the manifest leaves empty, as do the next.
-    exposure_inflation, seed, palindromic, region, methods
+    exposure_inflation, seed, palindromic, region, exclude_region, extract, exclude, chain
         As in `estimate`.
-    strong_p_threshold, apss_p_threshold, clump_r2
+    methods, strong_p_threshold, apss_p_threshold, clump_r2
         As in `estimate`.
     ld, independent, overwrite, workers, memory_limit, scheduler, scratch, **options
         As in `estimate`, for the whole batch.
@@ -228,11 +251,15 @@ def batch(
     refuse_unknown(batch, options)
     from deem_scale.pipeline.batch import is_batch_folder, run_batch
     from deem_scale.pipeline.inputs import Inputs, open_store
+    from deem_scale.pipeline.scan import Scan
     from deem_scale.report.folder import OUTPUT_BYTES
     from deem_scale.request.manifest import read_manifest
     from deem_scale.runtime.execution import Executor
     from deem_scale.runtime.publish import staging
 
+    scanning = Scan.of(scan, genes, window)
+    if manifest is None and not scanning:
+        raise DeemError("A batch needs a manifest, or --scan for a table of many traits.")
     entries = read_manifest(manifest, locals(), Options.among(locals()))
     store, executor = open_store(ld, independent), Executor(workers, memory_limit, scheduler)
     executor.require(OUTPUT_BYTES, "A batch")
@@ -241,7 +268,7 @@ def batch(
         Inputs(store, executor, scratch) as inputs,
         staging(Path(out), overwrite, is_batch_folder, resumable=True) as folder,
     ):
-        return run_batch(entries, inputs, executor, folder)
+        return run_batch(entries, inputs, executor, folder, scanning)
 
 
 def figures(result: Result) -> dict[str, "Figure"]:

@@ -7,12 +7,15 @@ import click
 import deem_scale
 from deem_scale.api.simulation import DEMO_FOLDER
 from deem_scale.cli import flags, printing, verbosity
+from deem_scale.cli.repeats import Command, option
 from deem_scale.errors import DeemError
 from deem_scale.simulation.design import SimulationDesign, SimulationSize
 from deem_scale.textio.escaping import for_terminal
 
 
 class _Group(click.Group):
+    command_class = Command
+
     def invoke(self, ctx: click.Context) -> Any:
         try:
             return super().invoke(ctx)
@@ -39,7 +42,7 @@ def deem() -> None:
 
 
 @deem.command()
-@click.option("--out", metavar="DIR", help="Where to work.", default=DEMO_FOLDER, show_default=True)
+@option("--out", metavar="DIR", help="Where to work.", default=DEMO_FOLDER, show_default=True)
 def demo(out: str) -> None:
     """Simulate a small study and analyse it."""
     printing.demo(deem_scale.demo(out))
@@ -52,13 +55,13 @@ def ld() -> None:
 
 @ld.command("build")
 @click.argument("panel", nargs=-1, required=True)
-@click.option("--blocks", metavar="FILE", help="Block boundaries.  [default: found from the panel]")
-@click.option("--out", metavar="STORE", required=True, help="The store to write.")
-@click.option("--keep", metavar="FILE", help="Use only the people listed here.")
-@click.option("--extract", metavar="FILE", help="Use only the SNPs listed here.")
-@click.option("--min-maf", default=0.0, help="Leave out SNPs with a rarer minor allele.")
-@click.option("--max-missing", default=1.0, help="Leave out SNPs with a larger share missing.")
-@click.option("--max-block-snps", type=int, help="The largest block that is found automatically.")
+@option("--blocks", metavar="FILE", help="Block boundaries.  [default: found from the panel]")
+@option("--out", metavar="STORE", required=True, help="The store to write.")
+@option("--keep", metavar="FILE", help="Use only the people listed here.")
+@option("--extract", metavar="FILE", help="Use only the SNPs listed here.")
+@option("--min-maf", default=0.0, help="Leave out SNPs with a rarer minor allele.")
+@option("--max-missing", default=1.0, help="Leave out SNPs with a larger share missing.")
+@option("--max-block-snps", type=int, help="The largest block that is found automatically.")
 @flags.together([flags.genome_build, flags.overwrite, flags.compute, flags.as_json])
 def build(as_json: bool, **arguments: Any) -> None:
     """Build an LD store from genotypes.
@@ -71,9 +74,9 @@ def build(as_json: bool, **arguments: Any) -> None:
 
 @ld.command("import")
 @click.argument("source")
-@click.option("--out", metavar="STORE", required=True, help="The store to write.")
-@click.option("--snps", metavar="FILE", help="The SNP table of a plain matrix.")
-@click.option("--panel-size", type=int, help="People in the panel, where SOURCE does not say.")
+@option("--out", metavar="STORE", required=True, help="The store to write.")
+@option("--snps", metavar="FILE", help="The SNP table of a plain matrix.")
+@option("--panel-size", type=int, help="People in the panel, where SOURCE does not say.")
 @flags.together(
     [flags.genome_build, flags.overwrite, flags.workers, flags.memory_limit, flags.as_json]
 )
@@ -103,8 +106,8 @@ def verify(store: str, as_json: bool) -> None:
 
 @deem.command("import")
 @click.argument("gwas")
-@click.option("--ld", metavar="STORE", required=True, help="The LD store to align to.")
-@click.option("--out", metavar="FILE.h5", required=True, help="The file to write.")
+@option("--ld", metavar="STORE", required=True, help="The LD store to align to.")
+@option("--out", metavar="FILE.h5", required=True, help="The file to write.")
 @flags.together([flags.reading_hints, flags.overwrite, flags.memory_limit, flags.as_json])
 def import_gwas(gwas: str, as_json: bool, **arguments: Any) -> None:
     """Align a GWAS to an LD store once, for many analyses."""
@@ -114,10 +117,10 @@ def import_gwas(gwas: str, as_json: bool, **arguments: Any) -> None:
 
 @deem.command()
 @flags.together([flags.ld_choice, flags.gwas_files(required=True)])
-@click.option("--out", metavar="DIR", help="Write the report, tables and figures here.")
+@option("--out", metavar="DIR", help="Write the report, tables and figures here.")
 @flags.together([flags.overwrite, flags.as_json, flags.analysis_options])
-@click.option("--exposure-name", help="For the report.  [default: from the file's name]")
-@click.option("--outcome-name", help="For the report.  [default: from the file's name]")
+@option("--exposure-name", help="For the report.  [default: from the file's name]")
+@option("--outcome-name", help="For the report.  [default: from the file's name]")
 @flags.together([flags.role_hints, flags.compute, flags.scratch])
 def estimate(as_json: bool, **arguments: Any) -> None:
     """Estimate the causal effect of an exposure on an outcome."""
@@ -125,16 +128,26 @@ def estimate(as_json: bool, **arguments: Any) -> None:
 
 
 @deem.command()
-@click.argument("manifest")
-@click.option("--out", metavar="DIR", required=True, help="Write the results here.")
+@click.argument("manifest", required=False)
+@option("--out", metavar="DIR", required=True, help="Write the results here.")
+@option(
+    "--scan",
+    type=click.Choice(["exposure", "outcome"]),
+    is_flag=False,
+    flag_value="exposure",
+    help="Analyse every trait of this GWAS' table.  [alone: exposure]",
+)
+@option("--genes", metavar="FILE", help="Gene positions: scan each trait near its own gene.")
+@option("--window", metavar="DISTANCE", help="How far from the gene to go.  [default: 500kb]")
 @flags.together([flags.ld_choice, flags.gwas_files(required=False), flags.overwrite, flags.as_json])
 @flags.together([flags.analysis_options, flags.role_hints, flags.compute, flags.scratch])
 def batch(as_json: bool, **arguments: Any) -> None:
     """Run many analyses, sharing the work.
 
     MANIFEST is a table with the columns selection, exposure and outcome, and optionally name and
-    any option below, such as design. Options given here fill its empty or absent cells. An
-    interrupted batch resumes when it is run again. The exit status is 3 if any analysis failed.
+    any option below, such as design. Options given here fill its empty or absent cells. A scan
+    needs no manifest. An interrupted batch resumes when it is run again. The exit status is 3 if
+    any analysis failed.
     """
     rows = deem_scale.batch(**flags.with_gwas(arguments))
     printing.batch(rows, as_json, arguments["out"])
@@ -143,9 +156,9 @@ def batch(as_json: bool, **arguments: Any) -> None:
 
 
 @deem.command()
-@click.option("--out", metavar="DIR", required=True, help="Write the simulated files here.")
-@click.option("--panel", metavar="PREFIX", help="PLINK founders.  [default: synthetic ones]")
-@click.option("--blocks", metavar="FILE", help="Block boundaries for --panel.")
+@option("--out", metavar="DIR", required=True, help="Write the simulated files here.")
+@option("--panel", metavar="PREFIX", help="PLINK founders.  [default: synthetic ones]")
+@option("--blocks", metavar="FILE", help="Block boundaries for --panel.")
 @flags.together([*map(flags.from_fields, (SimulationSize, SimulationDesign)), flags.overwrite])
 def simulate(**arguments: Any) -> None:
     """Simulate a panel and three GWAS with a known effect."""

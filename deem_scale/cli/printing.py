@@ -14,6 +14,7 @@ from deem_scale.result.record import plain
 from deem_scale.result.summary import gwas_lines, table, warning_lines
 from deem_scale.runtime.progress import is_quiet
 from deem_scale.runtime.resources import format_size
+from deem_scale.sumstats.format import NOTES
 from deem_scale.sumstats.source import ROLES
 from deem_scale.textio.escaping import for_terminal
 
@@ -54,7 +55,9 @@ def ld_info(info: LdInfo, as_json: bool, *last: str) -> None:
 
 def gwas_info(info: GwasInfo, as_json: bool) -> None:
     lines = gwas_lines("GWAS", plain(info)) * (not is_quiet())
-    _emit([*lines, *warning_lines(info.cautions)], plain(info), as_json)
+    lines += warning_lines(each for each in info.cautions if each.code not in NOTES)
+    notes = [each for each in info.cautions if each.code in NOTES and not is_quiet()]
+    _emit([*lines, *summary.note_lines(notes)], plain(info), as_json)
 
 
 def batch(rows: Sequence[BatchRow], as_json: bool, out: str) -> None:

@@ -37,6 +37,16 @@ class Pool(NamedTuple):
     p_threshold: float = 1
 
 
+class Barred(NamedTuple):
+    """For each row from `first_row` on, the `Fate` of a SNP that the user leaves out, or else 0."""
+
+    first_row: int
+    fate: Ints
+
+    def within(self, start: int, stop: int) -> "Barred":
+        return Barred(start, self.fate[start - self.first_row : stop - self.first_row])
+
+
 @dataclass(frozen=True)
 class Job:
     """One estimate."""
@@ -47,6 +57,7 @@ class Job:
     rows: range  # of the LD source: all of them, or a region's
     pools: frozenset[Pool] = frozenset()
     per_allele: bool = True  # else the exposure's effects are per SD of genotype
+    barred: Barred | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "settings", self.settings.for_gwas(self.gwas))

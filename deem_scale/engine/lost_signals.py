@@ -23,7 +23,7 @@ class LostSignals:
         if exposure.dropped_palindrome.any():
             exposure = job.gwas["exposure"].read(start, start + len(found.fate), "keep")
         chi_square = (exposure.beta / exposure.se) ** 2
-        notable = np.flatnonzero(chi_square > _STRONG / 2)
+        notable = np.flatnonzero((chi_square > _STRONG / 2) & (found.fate > Fate.EXCLUDED))
         notable = notable[np.argsort(chi_square[notable])]  # so that the strongest is written last
         blocks = np.searchsorted(self._edges, notable + start, "right") - 1
         values, matched = chi_square[notable], found.fate[notable] >= Fate.ABOVE_P_THRESHOLD

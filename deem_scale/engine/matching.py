@@ -20,20 +20,25 @@ class Fate(Code):
     """What became of a SNP of the LD source. The first reason that applies is the one given."""
 
     OUTSIDE_REGION = 0
-    NOT_IN_SELECTION = 1
-    NOT_IN_EXPOSURE = 2
-    NOT_IN_OUTCOME = 3
-    PALINDROMIC = 4
-    MONOMORPHIC = 5
-    ABOVE_P_THRESHOLD = 6  # from here on, the SNP is matched
-    IN_LD_WITH_STRONGER = 7
-    OUTLYING_SE = 8
-    NEVER_SELECTED = 9  # in any split of the exposure
-    SELECTED = 10
+    IN_EXCLUDED_REGION = 1
+    NOT_EXTRACTED = 2
+    EXCLUDED = 3  # up to here, the user left the SNP out
+    NOT_IN_SELECTION = 4
+    NOT_IN_EXPOSURE = 5
+    NOT_IN_OUTCOME = 6
+    PALINDROMIC = 7
+    MONOMORPHIC = 8
+    ABOVE_P_THRESHOLD = 9  # from here on, the SNP is matched
+    IN_LD_WITH_STRONGER = 10
+    OUTLYING_SE = 11
+    NEVER_SELECTED = 12  # in any split of the exposure
+    SELECTED = 13
 
     @classmethod
     def counts(cls, fate: Ints) -> dict["Fate", int]:
-        return {each: int(np.count_nonzero(fate == each.value)) for each in cls}
+        inside = fate[fate > 0] if np.count_nonzero(fate) < len(fate) // 2 else fate
+        counts = {each: int(np.count_nonzero(inside == each.value)) for each in cls}
+        return counts | {cls.OUTSIDE_REGION: len(fate) - int(np.count_nonzero(inside))}
 
 
 @dataclass(frozen=True)
@@ -72,6 +77,9 @@ class RunReader:
             fate[each.dropped_palindrome] = Fate.PALINDROMIC
         for role, each in reversed(effects.items()):
             fate[np.isnan(each.beta) & ~each.dropped_palindrome] = Fate[f"NOT_IN_{role.upper()}"]
+        if job.barred:
+            barred = job.barred.within(self.start, self.stop).fate
+            np.copyto(fate, barred, where=barred > 0)
         fate[(rows < job.rows.start) | (rows >= job.rows.stop)] = Fate.OUTSIDE_REGION
         matched = np.flatnonzero(fate >= Fate.ABOVE_P_THRESHOLD)
         return Matched(fate, matched, effects)

@@ -102,6 +102,8 @@ def _se_limit(parts: list[Floats], sds: float) -> float:
 def _require_snps(job: Job, fate: Ints, matched: int, candidates: int) -> None:
     if not matched:
         counts = ", ".join(f"{n:,} {each.slug}" for each, n in Fate.counts(fate).items() if n)
+        if job.barred and not (fate > Fate.EXCLUDED).any():
+            raise DeemError(f"No SNP is left ({counts}). Leave out fewer, or check the lists' ids.")
         raise DeemError(
             f"No SNP is shared by all the GWAS files and the LD reference ({counts}). Check that "
             "they cover the same chromosomes, with the same SNP ids or genome build."

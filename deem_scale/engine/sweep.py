@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -67,13 +67,15 @@ class ActiveJob:
             self.error = error
 
     def in_task(self, ld: LdSource, run: range, diagnose: bool) -> JobInTask:
-        low, high = self.pooled_rows.searchsorted(ld.blocks.edges[[run.start, run.stop]])
+        job, ends = self.job, ld.blocks.edges[[run.start, run.stop]]
+        job = replace(job, barred=job.barred.within(*ends)) if job.barred else job
+        low, high = self.pooled_rows.searchsorted(ends)
         counts = int(self.survey.matched[: run.start].sum()), int(self.survey.matched.sum())
         robust = (
             self.survey.robust if diagnose and not isinstance(self.survey.robust, str) else None
         )
         found = robust, self.survey.se_limits, self.pooled_rows[low:high], *counts
-        return JobInTask(self.number, self.job, self.procedure.in_block, *found)
+        return JobInTask(self.number, job, self.procedure.in_block, *found)
 
 
 @dataclass(frozen=True)

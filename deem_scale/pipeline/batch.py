@@ -1,6 +1,7 @@
 """Many analyses that share their reads of LD, with a checkpoint after each."""
 
 from collections.abc import Iterator, Sequence
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ from deem_scale.engine.run import MOST_JOBS_AT_ONCE, fit_jobs
 from deem_scale.errors import DeemError
 from deem_scale.pipeline import checkpoints
 from deem_scale.pipeline.inputs import Inputs, Prepared
+from deem_scale.pipeline.scan import Scan, share_tables
 from deem_scale.pipeline.single import finish
 from deem_scale.report.folder import FIGURES_FOLDER
 from deem_scale.report.tables import write_table
@@ -22,32 +24,37 @@ from deem_scale.runtime.publish import holds_only, remove
 
 TABLE_FILE = "results.tsv"
 _RESULTS_FOLDER = "analyses"
+_MOST_PAGES = 20  # of the forest plot
 _NUMBERS = ("estimate", "se", "ci_low", "ci_high", "p_value")
 _DETAILS = ("n_matched", "n_snps", "estimator", "interval", "p_adjusted")
 
 
 def run_batch(
-    entries: Sequence[Entry], inputs: Inputs, executor: Executor, folder: Path
+    entries: Sequence[Entry], inputs: Inputs, executor: Executor, folder: Path, scan: Scan | None
 ) -> list[BatchRow]:
     """Fill `folder`, keeping the checkpoints that an interrupted run left in it."""
+    entries = scan.expand(entries, inputs) if scan else entries
     files, outcomes = checkpoints.resume(folder / _RESULTS_FOLDER, entries, inputs.store)
+    outcomes |= {n: DeemError(each.error) for n, each in enumerate(entries) if each.error}
     waiting = {n: entry for n, entry in enumerate(entries) if n not in outcomes}
+    if not scan:
+        share_tables([each.request for each in waiting.values()], inputs)
     for number, result in _run(waiting, inputs, executor):
         if isinstance(result, Result):
             files[number].write_text(result.to_json())
         outcomes[number] = result
     rows = _rows(entries, [outcomes[number] for number in range(len(entries))])
     lines = [line for pair in zip(rows, files, strict=True) for line in _lines(*pair)]
-    write_table(folder / TABLE_FILE, lines)
-    _draw(rows, folder / FIGURES_FOLDER)
+    write_table(folder / TABLE_FILE, _with_q_values(lines))
+    _draw(rows, folder / FIGURES_FOLDER, 1 if scan else _MOST_PAGES)
     return rows
 
 
-def _draw(rows: Sequence[BatchRow], folder: Path) -> None:
+def _draw(rows: Sequence[BatchRow], folder: Path, pages: int) -> None:
     from deem_scale.report import canvas, figures
 
     remove(folder)  # an interrupted run may have left some
-    canvas.save(figures.of_batch(rows), folder)
+    canvas.save(islice(figures.of_batch(rows), pages), folder)
 
 
 def is_batch_folder(path: Path) -> bool:
@@ -62,7 +69,9 @@ def _run(
     numbers = list(waiting)
     for start in range(0, len(numbers), MOST_JOBS_AT_ONCE):
         group = {n: waiting[n].request for n in numbers[start : start + MOST_JOBS_AT_ONCE]}
-        inputs.keep_only([gwas for request in group.values() for gwas in request.gwas.values()])
+        inputs.imports.keep_only(
+            [gwas for request in group.values() for gwas in request.gwas.values()]
+        )
         by_ld: dict[Any, dict[int, Prepared]] = {}
         for number, request in group.items():
             try:
@@ -109,6 +118,19 @@ def false_discovery_rates(p_values: Sequence[float]) -> list[float]:
     order = np.argsort(p_values)[::-1]
     scaled = np.array(p_values)[order] * len(order) / np.arange(len(order), 0, -1)
     return list(np.minimum.accumulate(scaled)[np.argsort(order)].tolist())
+
+
+def _with_q_values(lines: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Each method's p-values are adjusted among themselves."""
+    by_method: dict[str, list[dict[str, Any]]] = {}
+    for line in lines:
+        line["q_value"] = None
+        if line["p_value"] is not None:
+            by_method.setdefault(line["method"], []).append(line)
+    for own in by_method.values():
+        for line, q in zip(own, false_discovery_rates([it["p_value"] for it in own]), strict=True):
+            line["q_value"] = q
+    return lines
 
 
 def _lines(row: BatchRow, file: Path) -> Iterator[dict[str, Any]]:

@@ -7,9 +7,12 @@ import numpy as np
 from deem_scale.engine.survey import Survey
 from deem_scale.errors import Caution
 from deem_scale.estimator.combine import FEWEST_BLOCKS
+from deem_scale.pipeline.imports import is_imported
 from deem_scale.pipeline.inputs import Prepared
+from deem_scale.sumstats.format import NOTES
+from deem_scale.sumstats.source import with_role
 
-_NOTES = ("standardised-scale", "se-from-p", "low-n")
+_OF_THE_SCALE = ("linear-model", "scale-unclear")  # the selection's scale affects only the weights
 _FEWEST_SMALL_Z = 0.05  # as a share; a whole GWAS has far more, however strong the trait
 _CLOSE_BP = 10_000
 _MOST_CLOSE_SHARE = 0.2
@@ -24,7 +27,7 @@ def about_inputs(prepared: Prepared, survey: Survey) -> tuple[list[Caution], lis
         Caution(code, " ".join(each.message for each in found if each.code == code))
         for code in codes
     ]
-    notes = set(_NOTES)
+    notes = {*NOTES, "listed-snps-absent"}
     # A lost signal costs only precision, which matters in a region or for the strongest.
     if not survey.loss_is_notable and np.count_nonzero(survey.matched) >= FEWEST_BLOCKS:
         notes.add("top-signals-lost")
@@ -40,8 +43,13 @@ def _findings(prepared: Prepared, survey: Survey) -> Iterator[Caution]:
         yield Caution(each["code"], f"LD store: {each['message']}")
     for role, file in prepared.files.items():
         for each in file.info.cautions:
-            if each.code != "top-signals-lost" or role == "exposure":
-                yield Caution(each.code, f"{role.capitalize()} GWAS: {each.message}")
+            if (each.code != "top-signals-lost" or role == "exposure") and (
+                each.code not in _OF_THE_SCALE or role != "selection"
+            ):
+                is_text = not is_imported(prepared.request.gwas[role])
+                message = with_role(each.message, role) if is_text else each.message
+                yield Caution(each.code, f"{role.capitalize()} GWAS: {message}")
+    yield from prepared.cautions
     if lost := survey.lost_signals.tolist():
         examples = ", ".join(map(prepared.snp_name, lost[:3]))
         yield Caution(

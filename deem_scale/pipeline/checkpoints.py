@@ -15,6 +15,7 @@ from deem_scale.ld.store import LdStore
 from deem_scale.request.analysis import Request, path_of
 from deem_scale.request.manifest import Entry
 from deem_scale.result.record import Result
+from deem_scale.textio.patterns import matching
 from deem_scale.version import __version__
 
 _log = logging.getLogger(__name__)
@@ -47,7 +48,10 @@ def resume(
 def _name(number: int, request: Request, store: LdStore | None, version: str) -> str:
     """Changes whenever the result could. Released checkpoints depend on this very recipe."""
     parts: list[Any] = [version, store and store.fingerprint, request.command(None)]
-    for path in filter(None, map(path_of, request.gwas.values())):
-        with suppress(OSError):
-            parts += file_stamp(path.resolve())
+    options, gwas = request.options, request.gwas.values()
+    others = [*options.extract, *options.exclude, options.chain, *(each.chain for each in gwas)]
+    for given in filter(None, [*map(path_of, gwas), *others]):
+        for path in matching(given):
+            with suppress(OSError):
+                parts += file_stamp(path.resolve())
     return f"{number + 1}-{xxhash.xxh3_64_hexdigest(json.dumps(parts).encode())}.json"

@@ -16,6 +16,7 @@ from deem_scale.option_fields import options_of
 from deem_scale.pipeline.cautions import about_inputs
 from deem_scale.pipeline.inputs import Prepared
 from deem_scale.result.record import Result, plain
+from deem_scale.result.scales import scale_of
 from deem_scale.version import __version__
 
 
@@ -72,6 +73,8 @@ def summarise(prepared: Prepared, fitted: Fitted) -> Result:
         if isinstance(robust, str)
         else None,
         notes=notes,
+        exposure_scale=scale_of(vars(prepared.files["exposure"].info)),
+        outcome_scale=scale_of(vars(prepared.files["outcome"].info)),
     )
 
 
@@ -103,7 +106,8 @@ def _snp_flow(fitted: Fitted) -> list[dict[str, Any]]:
     flow = [{"step": "reference", "left_out": 0, "kept": kept}]
     for fate, count in list(Fate.counts(fitted.fate).items())[:-1]:
         kept -= count
-        flow.append({"step": fate.slug, "left_out": count, "kept": kept})
+        if count or not Fate.OUTSIDE_REGION < fate <= Fate.EXCLUDED:
+            flow.append({"step": fate.slug, "left_out": count, "kept": kept})
     return flow
 
 

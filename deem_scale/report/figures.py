@@ -10,13 +10,12 @@ from deem_scale.report import loci_plot, plots
 from deem_scale.report.canvas import house_style
 from deem_scale.report.forest import forest
 from deem_scale.report.plot_data import PlotData
-from deem_scale.result import wording
+from deem_scale.result import scales, wording
 from deem_scale.result.estimates import Estimate, of_methods, of_result, preferred, prefers
 from deem_scale.result.estimators import DESCRIPTIONS
 from deem_scale.result.record import BatchRow, Result
 
 ROWS_A_PAGE = 50
-MOST_PAGES = 20
 _SIGNIFICANT = 0.05
 _ROBUST_NOTE = "‡ The robust estimate, our extension, which the verdict prefers. Others are DEEM's."
 
@@ -44,7 +43,7 @@ def _forest(result: Result, rows: Sequence[Estimate], heading: str) -> Figure:
         (heading, "SNPs"),
         [wording.count(row.n_snps) for row in rows],
         decimals=wording.decimals_for(result.se),
-        odds=wording.has_odds_ratio(result),
+        ratio=scales.ratio_name(result),
         notes=_notes([result]) + ["Simulated data."] * wording.is_simulated(result),
     )
 
@@ -59,7 +58,7 @@ def of_batch(analyses: Sequence[BatchRow]) -> Iterator[tuple[str, Figure]]:
     total = len(analyses)
     if total > ROWS_A_PAGE:
         analyses = sorted(analyses, key=_p_value)
-    for page, start in enumerate(range(0, total, ROWS_A_PAGE)[:MOST_PAGES], 1):
+    for page, start in enumerate(range(0, total, ROWS_A_PAGE), 1):
         shown = analyses[start : start + ROWS_A_PAGE]
         results = [each.result for each in shown if each.result]
         notes = [
@@ -74,9 +73,10 @@ def of_batch(analyses: Sequence[BatchRow]) -> Iterator[tuple[str, Figure]]:
             notes.append(f"Analyses {start + 1:,} to {start + len(shown):,} of {total:,}, by p.")
         rows = [_of_analysis(each) for each in shown]
         adjusted = [wording.p_value(each.preferred_p_adjusted) for each in shown]
-        odds = bool(results) and all(map(wording.has_odds_ratio, results))
+        ratios = set(map(scales.ratio_name, results))
+        ratio = ratios.pop() if len(ratios) == 1 else None
         with house_style():
-            figure = forest(rows, ("Analysis", "Adjusted p"), adjusted, odds=odds, notes=notes)
+            figure = forest(rows, ("Analysis", "Adjusted p"), adjusted, ratio=ratio, notes=notes)
         yield "forest" if page == 1 else f"forest-{page}", figure
 
 

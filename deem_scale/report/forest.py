@@ -18,7 +18,7 @@ _ROW = 0.2  # inches, as are all places on the page
 _MARGIN = 0.08
 _LABEL_WIDTH = 2.2  # at most
 _INTERVAL_X, _INTERVAL_WIDTH = 4.4, 1.8
-_WIDEST_ODDS = 7.0  # in log odds; beyond it an axis of odds ratios is unreadable
+_WIDEST_RATIO = 7.0  # as a logarithm; beyond it an axis of ratios is unreadable
 
 
 def forest(
@@ -27,10 +27,10 @@ def forest(
     last_column: Sequence[str],
     *,
     decimals: int | None = None,
-    odds: bool = False,
+    ratio: str | None = None,
     notes: Sequence[str] = (),
 ) -> Figure:
-    """`headings` are of the first and last column. With `odds`, values are log odds ratios.
+    """`headings` are of the first and last column. With `ratio`, values are its logarithms.
 
     Without `decimals`, each row gets as many as its own standard error calls for.
     """
@@ -44,36 +44,41 @@ def forest(
         (left / WIDTH, bottom / height, width / WIDTH, _ROW * len(rows) / height)
     )
     low, high = _limits(rows)
-    as_odds = odds and max(-low, high) < _WIDEST_ODDS
+    as_ratio = bool(ratio) and max(-low, high) < _WIDEST_RATIO
     _draw(axes, rows, low, high)
-    _scale(axes, odds, as_odds)
+    _scale(axes, ratio, as_ratio)
 
     def write(x: float, row: float, text: str, **style: Any) -> Text:
         y = bottom + _ROW * (len(rows) - row - 0.5) - 0.04
         return figure.text(x / WIDTH, y / height, text, **style)
 
     write(_MARGIN, -1.2, headings[0], weight="bold")
-    write(_INTERVAL_X, -1.2, f"{'Odds ratio' if as_odds else 'Estimate'} (95% CI)", weight="bold")
+    write(
+        _INTERVAL_X,
+        -1.2,
+        f"{axes.get_xlabel() if as_ratio else 'Estimate'} (95% CI)",
+        weight="bold",
+    )
     write(WIDTH - _MARGIN, -1.2, headings[1], weight="bold", ha="right")
     for index, (row, label, last) in enumerate(zip(rows, labels, last_column, strict=True)):
         colour = BLUE if row.stressed else GREY if row.value is None else INK
         write(_MARGIN, index, "", color=colour).update(label)
-        write(_INTERVAL_X, index, _estimate_text(row, decimals, as_odds), color=colour)
+        write(_INTERVAL_X, index, _estimate_text(row, decimals, as_ratio), color=colour)
         write(WIDTH - _MARGIN, index, last, color=colour, ha="right")
     for index, note in enumerate(reversed(notes)):
         figure.text(_MARGIN / WIDTH, (0.06 + 0.16 * index) / height, note, color=GREY, size=7)
     return figure
 
 
-def _estimate_text(row: Estimate, decimals: int | None, as_odds: bool) -> str:
+def _estimate_text(row: Estimate, decimals: int | None, as_ratio: bool) -> str:
     """A number is never cut short: an interval that does not fit is left to the tables."""
     if row.value is None:
         return "no estimate"
     decimals = decimals or wording.decimals_for(row.se or 1)
-    value = wording.effect(row.value, decimals, as_odds)
+    value = wording.effect(row.value, decimals, as_ratio)
     if len(row.pieces) > 1:
         return f"{value} ({len(row.pieces)} pieces)"
-    text = f"{value} ({wording.interval(row.pieces, decimals, as_odds)})"
+    text = f"{value} ({wording.interval(row.pieces, decimals, as_ratio)})"
     return text if canvas.width(text) <= _INTERVAL_WIDTH else value
 
 
@@ -116,14 +121,14 @@ def _draw(axes: Axes, rows: Sequence[Estimate], low: float, high: float) -> None
     axes.spines["left"].set_visible(False)
 
 
-def _scale(axes: Axes, odds: bool, as_odds: bool) -> None:
+def _scale(axes: Axes, ratio: str | None, as_ratio: bool) -> None:
     low, high = axes.get_xlim()
-    if not as_odds:
+    if not as_ratio:
         ticks = [
             each for each in canvas.round_ticks(5).tick_values(low, high) if low <= each <= high
         ]
         axes.set_xticks(ticks, [f"{each + 0:.6g}".replace("-", "−") for each in ticks])
-        axes.set_xlabel("Log odds ratio" if odds else "Causal effect")
+        axes.set_xlabel(f"Log {ratio}" if ratio else "Causal effect")
         return
     if high - low < 1.2:
         ratios = np.asarray(canvas.round_ticks(5).tick_values(math.exp(low), math.exp(high)))
@@ -131,4 +136,4 @@ def _scale(axes: Axes, odds: bool, as_odds: bool) -> None:
         ratios = (2.0 if high - low < 3.5 else 10.0) ** np.arange(-5, 6)
     ratios = ratios[(ratios >= math.exp(low)) & (ratios <= math.exp(high))]
     axes.set_xticks(np.log(ratios), [f"{each:g}" for each in ratios])
-    axes.set_xlabel("Odds ratio")
+    axes.set_xlabel(str(ratio).capitalize())

@@ -1,7 +1,7 @@
 """A methods paragraph that says what was done, to adapt for a manuscript."""
 
 from deem_scale.comparison.registry import DEEM_PAPER, METHODS
-from deem_scale.result import wording
+from deem_scale.result import scales, wording
 from deem_scale.result.estimates import of_methods
 from deem_scale.result.estimators import DESCRIPTIONS
 from deem_scale.result.record import Result
@@ -34,6 +34,7 @@ def _design(result: Result) -> list[str]:
         f"equation method (DEEM) [1], in deem-scale {result.versions['deem-scale']}."
     ]
     said += ["The data were simulated."] * wording.is_simulated(result)
+    said += scales.conversions(result)
     return [*said, DESCRIPTIONS[result.estimator].method.format(**result.options)]
 
 
@@ -48,6 +49,15 @@ def _instruments(result: Result) -> list[str]:
         f"{_PALINDROMES[options['palindromic']]}.",
         f"SNPs with p < {p} in {about.selected_in} were selected{pruning if ld else ''}.",
     ]
+    removed = [
+        f"{step['left_out']:,} {wording.reason(step['step'])}"
+        for step in result.snp_flow
+        if step["step"] in ("in-excluded-region", "not-extracted", "excluded")
+    ]
+    if removed:
+        regions = ", ".join(options["exclude_region"])
+        which = f" The excluded regions were: {regions}." if regions else ""
+        said.insert(0, f"Some SNPs were left out beforehand: {', '.join(removed)}.{which}")
     used = f"This gave {result.n_snps:,} instruments{about.counted}"
     if not ld:
         return [*said, f"{used}, which were taken to be independent."]

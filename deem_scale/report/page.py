@@ -14,7 +14,7 @@ from deem_scale.comparison.registry import STATISTICS
 from deem_scale.diagnostics.registry import CHECKS
 from deem_scale.report import plots
 from deem_scale.report.methods_text import methods_text
-from deem_scale.result import wording
+from deem_scale.result import scales, wording
 from deem_scale.result.estimates import of_methods
 from deem_scale.result.estimators import DESCRIPTIONS
 from deem_scale.result.record import Result
@@ -41,7 +41,7 @@ def write_page(path: Path, result: Result, figures: Mapping[str, Path]) -> None:
         words=wording,
         checks=CHECKS,
         statistics=STATISTICS,
-        odds=wording.has_odds_ratio(result),
+        ratio=scales.ratio_name(result),
         about=DESCRIPTIONS[result.estimator],
         plots=plots,
         data=result._plot_data,

@@ -5,10 +5,12 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from deem_scale.result import wording
+from deem_scale.result import scales, wording
 from deem_scale.result.estimates import of_methods
 from deem_scale.result.record import Result
 from deem_scale.textio.escaping import for_table
+
+_RATIO_COLUMNS = {"odds ratio": "or", "hazard ratio": "hr"}
 
 
 def write_table(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:
@@ -27,10 +29,10 @@ def _cell(value: Any) -> Any:
 
 def mr_rows(result: Result) -> list[dict[str, Any]]:
     """The columns of TwoSampleMR's `mr` and `generate_odds_ratios`, and three of ours."""
-    rows = []
+    rows, short = [], _RATIO_COLUMNS.get(scales.ratio_name(result) or "")
     for each in of_methods(result).values():
         low, high = each.ends
-        odds = {"or": each.value, "or_lci95": low, "or_uci95": high}
+        ratios = {short: each.value, f"{short}_lci95": low, f"{short}_uci95": high} if short else {}
         gap = f"The 95% confidence set is {wording.interval(each.pieces)}."
         rows.append(
             {
@@ -46,9 +48,8 @@ def mr_rows(result: Result) -> list[dict[str, Any]]:
                 "lo_ci": low,
                 "up_ci": high,
                 **{
-                    column: None if value is None else wording.odds_ratio(value)
-                    for column, value in odds.items()
-                    if wording.has_odds_ratio(result)
+                    column: None if value is None else wording.as_ratio(value)
+                    for column, value in ratios.items()
                 },
                 "instruments": each.instrument_set,
                 "note": each.error or (gap if len(each.pieces) > 1 else each.caveat),

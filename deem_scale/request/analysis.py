@@ -3,16 +3,14 @@
 import re
 import shlex
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from deem_scale.errors import DeemError
 from deem_scale.option_fields import flag, options_of
-from deem_scale.request.options import Options
-from deem_scale.sumstats.source import ROLES, Gwas, GwasLike, is_path
-
-GWAS_HINTS = tuple(each.name for each in fields(Gwas) if each.name != "source")
+from deem_scale.request.options import SNP_LISTS, Options
+from deem_scale.sumstats.source import GWAS_HINTS, ROLES, Gwas, GwasLike, is_path
 
 
 @dataclass(frozen=True)
@@ -36,8 +34,8 @@ class Request:
         return cls(
             gwas,
             options.for_gwas(gwas),
-            str(exposure_name or _trait_name(gwas["exposure"], "exposure")),
-            str(outcome_name or _trait_name(gwas["outcome"], "outcome")),
+            str(exposure_name or _trait_name(gwas, "exposure")),
+            str(outcome_name or _trait_name(gwas, "outcome")),
         )
 
     def command(self, ld: str | None) -> str:
@@ -50,11 +48,13 @@ class Request:
                     words += [f"--{role}-{hint}", _spelled(value)]
         usual = Options().for_gwas(self.gwas)
         for name in (each.name for each in options_of(Options)):
-            if (value := getattr(self.options, name)) != getattr(usual, name):
+            if name in SNP_LISTS:  # a file's name may hold a comma
+                words += [word for it in getattr(self.options, name) for word in (flag(name), it)]
+            elif (value := getattr(self.options, name)) != getattr(usual, name):
                 spelled = [flag(name if value else f"no_{name}")]
                 words += spelled if isinstance(value, bool) else [flag(name), _spelled(value)]
         for role, name in (("exposure", self.exposure_name), ("outcome", self.outcome_name)):
-            if name != _trait_name(self.gwas[role], role):
+            if name != _trait_name(self.gwas, role):
                 words.append(f"--{role}-name={name}")
         return shlex.join(words)
 
@@ -67,10 +67,16 @@ def path_of(gwas: Gwas) -> Path | None:
     return Path(gwas.source) if is_path(gwas.source) else None
 
 
-def _trait_name(gwas: Gwas, role: str) -> str:
-    path = path_of(gwas)
-    endings = r"(\.(gz|bgz|zst|zip|txt|tsv|csv|h5|vcf|parquet|tbl|sumstats|fastGWA|regenie))+$"
-    return (path and re.sub(endings, "", path.name, flags=re.IGNORECASE)) or role
+def _trait_name(gwas: Mapping[str, Gwas], role: str) -> str:
+    own, path = gwas[role], path_of(gwas[role])
+    if own.trait:
+        return own.trait
+    if path_of(gwas["exposure"]) == path_of(gwas["outcome"]) and not own.population:
+        return role
+    endings = (
+        "gz|bgz|zst|zip|tar|tgz|txt|tsv|csv|xlsx|h5|vcf|bcf|parquet|tbl|sumstats|fastGWA|regenie"
+    )
+    return (path and re.sub(rf"(?i)(\.({endings}))+$", "", path.name)) or role
 
 
 def _spelled(value: Any) -> str:

@@ -7,10 +7,11 @@ from typing import Any
 
 from deem_scale.errors import DeemError
 from deem_scale.option_fields import options_of
-from deem_scale.request.analysis import GWAS_HINTS, Request, as_gwas
-from deem_scale.request.options import Options, parse_columns
-from deem_scale.sumstats.source import ROLES, GwasLike
+from deem_scale.request.analysis import Request, as_gwas
+from deem_scale.request.options import SNP_LISTS, Options, parse_columns
+from deem_scale.sumstats.source import GWAS_HINTS, ROLES, GwasLike
 from deem_scale.textio.fields import separator_of, split
+from deem_scale.textio.patterns import exists
 from deem_scale.textio.streams import read_lines
 
 MAX_ANALYSES = 100_000
@@ -27,10 +28,13 @@ _EMPTY = ("", "NA", "nan", "NaN")
 class Entry:
     name: str
     request: Request
+    error: str | None = None  # why it cannot be run, if that is known beforehand
 
 
 def read_manifest(manifest: Any, gwas: dict[str, GwasLike | None], options: Options) -> list[Entry]:
     """`manifest` is a path or a data frame. `gwas` and `options` fill the cells it leaves empty."""
+    if manifest is None:
+        return [_entry({}, Path(), gwas, options)]
     if isinstance(manifest, str | Path):
         label, folder, table = str(manifest), Path(manifest).parent, _read_table(Path(manifest))
     else:
@@ -87,9 +91,11 @@ def _entry(
             given = {
                 hint: cells[name] for hint in GWAS_HINTS if (name := f"{role}_{hint}") in cells
             }
-            hints = {hint: _hint(hint, text) for hint, text in given.items()}
+            hints = {hint: _hint(hint, text, folder) for hint, text in given.items()}
             gwas[role] = replace(as_gwas(source), **hints)
-    changes = {name: _option(name, text) for name, text in cells.items() if name in _OPTIONS}
+    changes = {
+        name: _option(name, text, folder) for name, text in cells.items() if name in _OPTIONS
+    }
     names = cells.get("exposure_name"), cells.get("outcome_name")
     request = Request.of(gwas, replace(options, **changes), *names)
     return Entry(cells.get("name", f"{request.exposure_name} on {request.outcome_name}"), request)
@@ -98,16 +104,20 @@ def _entry(
 def _located(text: str, folder: Path) -> Path:
     """Relative to the manifest, or else to the working folder."""
     path = Path(text)
-    return path if not (folder / path).exists() and path.exists() else folder / path
+    return path if not exists(folder / path) and exists(path) else folder / path
 
 
-def _hint(name: str, text: str) -> Any:
+def _hint(name: str, text: str, folder: Path) -> Any:
     if name == "columns":
         return parse_columns(text)
-    return text if name == "population" else _number(name, text)
+    if name == "chain":
+        return _located(text, folder)
+    return _number(name, text) if name in ("n", "cases", "controls") else text
 
 
-def _option(name: str, text: str) -> Any:
+def _option(name: str, text: str, folder: Path) -> Any:
+    if name in (*SNP_LISTS, "chain") and exists(path := _located(text, folder)):
+        return path
     default = _OPTIONS[name].default
     if isinstance(default, bool):
         if text.lower() not in _TRUTH:

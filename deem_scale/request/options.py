@@ -1,15 +1,18 @@
 """Every option of an analysis, defined once for the Python API, the command line and manifests."""
 
-import re
+import os
+from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
 from deem_scale.comparison.options import ComparisonOptions
 from deem_scale.errors import DeemError
 from deem_scale.estimator.settings import Settings
-from deem_scale.option_fields import option
-from deem_scale.textio.chromosomes import chromosome_code
+from deem_scale.option_fields import flag, option
+from deem_scale.request.regions import parse_region, split_regions
 
-_LAST_POSITION = 2**31 - 1
+SNP_LISTS = ("extract", "exclude")
+MAX_INLINE_IDS = 100_000
 
 
 @dataclass(frozen=True)
@@ -18,6 +21,14 @@ class _SnpOptions(Settings):
         "infer", "A/T and C/G SNPs: infer the strand, keep or drop them.", ("infer", "keep", "drop")
     )
     region: str | None = option(None, "Use only this region, ends included.", (), "CHR:FROM-TO")
+    exclude_region: tuple[str, ...] = option(
+        (), "Leave out this region, or mhc. May be repeated.", (), "CHR:FROM-TO"
+    )
+    extract: tuple[str, ...] = option((), "Use only the SNPs that this file lists.", (), "FILE")
+    exclude: tuple[str, ...] = option((), "Leave out the SNPs that this file lists.", (), "FILE")
+    chain: str | None = option(
+        None, "A UCSC chain file, for any GWAS on another genome build than the panel.", (), "FILE"
+    )
 
 
 @dataclass(frozen=True)
@@ -27,15 +38,24 @@ class Options(ComparisonOptions, _SnpOptions):
         if self.region is not None:
             object.__setattr__(self, "region", str(self.region))
             parse_region(self.region)
+        if self.chain is not None:
+            object.__setattr__(self, "chain", str(self.chain))
+        object.__setattr__(self, "exclude_region", split_regions(_several(self.exclude_region)))
+        for name in SNP_LISTS:
+            given = getattr(self, name)
+            if name == "extract" and not isinstance(given, tuple | None) and not _several(given):
+                raise DeemError("extract lists no SNP. Leave it out to use them all.")
+            if len(items := _several(given)) > MAX_INLINE_IDS:
+                raise DeemError(
+                    f"{flag(name)} has over {MAX_INLINE_IDS:,} ids. Put them in a file."
+                )
+            object.__setattr__(self, name, items)
 
 
-def parse_region(region: str) -> tuple[int, int, int]:
-    """The chromosome's code, and the first and last position. A chromosome alone is all of it."""
-    found = re.fullmatch(r"(\w+)(?::(\d+)-(\d+))?", re.sub("[ ,_]", "", region))
-    if not found or not chromosome_code(found[1]) or int(found[2] or 0) > int(found[3] or 0):
-        raise DeemError(f"The region {region!r} is not CHR:FROM-TO, such as 22:20000000-25000000.")
-    first, last = int(found[2] or 0), int(found[3] or _LAST_POSITION)
-    return chromosome_code(found[1]), min(first, _LAST_POSITION), min(last, _LAST_POSITION)
+def _several(given: Any) -> tuple[str, ...]:
+    if isinstance(given, Iterable) and not isinstance(given, str | os.PathLike):
+        return tuple(map(str, given))
+    return () if given is None else (str(given),)
 
 
 def parse_columns(text: str) -> dict[str, str]:
@@ -43,4 +63,8 @@ def parse_columns(text: str) -> dict[str, str]:
     pairs = [part.partition("=") for part in text.split(",")]
     if not all(role.strip() and equals for role, equals, _ in pairs):
         raise DeemError(f"Name columns like effect_allele=A2,beta=B; {text!r} is not of that form.")
-    return {role.strip(): name.strip() for role, _, name in pairs}
+    columns: dict[str, str] = {}
+    for role, _, name in pairs:
+        if columns.setdefault(role.strip(), name.strip()) != name.strip():
+            raise DeemError(f"Two columns are given for {role.strip()}, in {text!r}. Keep one.")
+    return columns

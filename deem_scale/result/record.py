@@ -59,6 +59,8 @@ class Result:
     robust: dict[str, Any] | None = None
     robust_reason: str | None = None  # why there is no robust estimate
     notes: list[Caution] = field(default_factory=list)
+    exposure_scale: str | None = None  # one of `Gwas.scale`'s values; None in release 0.1.0
+    outcome_scale: str | None = None
     _plot_data: Any = field(default=None, repr=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from typing import Any
 
 from deem_scale.comparison.registry import METHODS
 from deem_scale.errors import Caution
-from deem_scale.result import wording
+from deem_scale.result import scales, wording
 from deem_scale.result.estimates import (
     Estimate,
     of_methods,
@@ -45,7 +45,7 @@ def as_text(found: Result) -> str:
         for how, names in wording.by_instruments(found).items():
             lines += _wrapped(f"{', '.join(names)}: {how}")
     lines += ["", *_check_lines(found), *warning_lines(found.warnings)]
-    lines += [line for each in found.notes for line in _wrapped(f"Note: {each.message}")]
+    lines += note_lines(found.notes)
     return for_terminal("\n".join(lines))
 
 
@@ -84,8 +84,9 @@ def _check_lines(found: Result) -> list[str]:
 
 
 def gwas_lines(title: str, info: Mapping[str, Any]) -> list[str]:
+    chosen = ", ".join(filter(None, map(info.get, ("population", "trait"))))
     return [
-        f"{title}: {info['name']}",
+        f"{title}: {info['name']}{f' ({chosen})' if chosen else ''}",
         f"  layout {info['layout']}; effect allele from column {info['columns']['effect_allele']}; "
         f"effects are {info['scale']}",
         f"  {info['n_rows']:,} rows, {info['n_aligned']:,} aligned; "
@@ -111,6 +112,7 @@ def estimate_lines(found: Result) -> list[str]:
     lines = [
         *(line for each in _verdict(found) for line in [*_wrapped(f"VERDICT {each}"), ""]),
         f"Effect of {found.exposure} on {found.outcome}",
+        *_wrapped(_scale_text(found), "  "),
         f"  {DESCRIPTIONS[found.estimator].title}, {found.options['design']} design",
         _figures(of_result(found), found.interval),
         f"    β1 {first}  β2 {found.beta2:.4g} (SE {found.se2:.4g})  τ {found.tau:.3g}  "
@@ -122,6 +124,17 @@ def estimate_lines(found: Result) -> list[str]:
         lines += [f"  {robust.label}", _figures(robust, found.robust["interval"])]
         lines.append(f"    strength {strength:.1f}  effective number of loci {loci:.0f}")
     return lines + _wrapped(found.robust_reason or "", "  ")
+
+
+def _scale_text(found: Result) -> str:
+    exposure, outcome = scales.of_exposure(found), scales.of_outcome(found)
+    if exposure is outcome is scales.WORDS["unit"]:
+        return ""
+    amount = (
+        f"log {outcome.ratio}" if outcome.ratio else outcome.amount.split("as a ")[-1].strip(",")
+    )
+    said = wording.in_other_terms(found) if preferred(found) else scales.conversions(found)
+    return " ".join([f"Scale: {amount} per {exposure.per}.", *said])
 
 
 def _figures(shown: Estimate, kind: str) -> str:
@@ -142,6 +155,10 @@ def cells(shown: Estimate) -> list[str]:
 
 def warning_lines(warnings: Iterable[Caution]) -> list[str]:
     return [line for each in warnings for line in _wrapped(f"WARNING [{each.code}] {each.message}")]
+
+
+def note_lines(notes: Iterable[Caution]) -> list[str]:
+    return [line for each in notes for line in _wrapped(f"Note: {each.message}")]
 
 
 def _wrapped(text: str, indent: str = "") -> list[str]:

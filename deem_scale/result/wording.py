@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 
+from deem_scale.result import scales
 from deem_scale.result.estimates import Estimate, of_result, of_robust, preferred
 from deem_scale.result.record import Result
 
@@ -11,6 +12,9 @@ Pieces = Sequence[tuple[float, float]]
 # Why SNPs and rows are left out, where the slug does not say it well enough.
 _REASONS = {
     "outside-region": "outside the region",
+    "in-excluded-region": "in an excluded region",
+    "not-extracted": "not in the list to extract",
+    "excluded": "in the list to exclude",
     "not-in-selection": "not in the selection GWAS",
     "not-in-exposure": "not in the exposure GWAS",
     "not-in-outcome": "not in the outcome GWAS",
@@ -22,7 +26,6 @@ _REASONS = {
     "never-selected": "selected in no split",
     "not-in-reference": "not in the reference",
 }
-_UNITS = {"beta": "unit", "log odds ratio": "log-odds unit", "standardised": "standard deviation"}
 
 
 def sentence(text: str) -> str:
@@ -73,25 +76,19 @@ def decimals_for(se: float) -> int:
     return max(2, 1 - math.floor(math.log10(se)))
 
 
-def odds_ratio(log_odds: float) -> float:
-    return math.inf if log_odds > 700 else math.exp(log_odds)
+def as_ratio(logarithm: float) -> float:
+    return math.inf if logarithm > 700 else math.exp(logarithm)
 
 
-def has_odds_ratio(result: Result) -> bool:
-    """Effects that were made from z-scores are not log odds ratios, whatever the trait."""
-    outcome = result.inputs["outcome"]
-    return bool(outcome["binary"]) and outcome["scale"] != "standardised"
-
-
-def effect(value: float | None, decimals: int | None = None, as_odds: bool = False) -> str:
-    if not as_odds or value is None:
+def effect(value: float | None, decimals: int | None = None, exponentiate: bool = False) -> str:
+    if not exponentiate or value is None:
         return number(value, decimals)
-    ratio = odds_ratio(value)
+    ratio = as_ratio(value)
     return number(ratio, decimals if 0.1 <= ratio < 100 else None)
 
 
-def interval(pieces: Pieces, decimals: int | None = None, as_odds: bool = False) -> str:
-    ends = ([effect(end, decimals, as_odds) for end in piece] for piece in pieces)
+def interval(pieces: Pieces, decimals: int | None = None, exponentiate: bool = False) -> str:
+    ends = ([effect(end, decimals, exponentiate) for end in piece] for piece in pieces)
     return " or ".join(" to ".join(pair) for pair in ends) or "–"
 
 
@@ -134,30 +131,46 @@ def answer(result: Result) -> list[str]:
     """The estimate that the verdict prefers, or else DEEM's, and what must be said with it."""
     shown = preferred(result) or of_result(result)
     decimals, pieces = decimals_for(shown.se or result.se), shown.pieces
-    odds = has_odds_ratio(result)
-    per = _UNITS[result.inputs["exposure"]["scale"]]
-    outcome_unit = _UNITS["log odds ratio" if odds else result.inputs["outcome"]["scale"]] + "s"
+    exposure, outcome = scales.of_exposure(result), scales.of_outcome(result)
     opening = "In simulated data, the" if is_simulated(result) else "The"
     p = p_value(shown.p_value).replace(" ", "\u00a0")
     p = p if p.startswith("<") else f"=\u00a0{p}"
     sentences = [
         f"{opening} estimated effect of {result.exposure} on {result.outcome} is "
-        f"{number(shown.value, decimals)} {outcome_unit} per {per} of the exposure "
+        f"{number(shown.value, decimals)} {outcome.amount} per {exposure.per} "
         f"({_interval_phrase(pieces, decimals, False)}; p\u00a0{p})."
     ]
-    if odds:
-        sentences.append(
-            f"That is an odds ratio of {effect(shown.value, decimals, True)} "
-            f"({_interval_phrase(pieces, decimals, True)})."
+    return sentences + in_other_terms(result) + _caveats(shown)
+
+
+def in_other_terms(result: Result) -> list[str]:
+    """The estimate as a ratio, and for a doubling of a binary exposure's odds."""
+    shown = preferred(result) or of_result(result)
+    exposure, outcome = scales.of_exposure(result), scales.of_outcome(result)
+    decimals, value = decimals_for(shown.se or result.se), shown.value or 0
+
+    def times(factor: float) -> str:
+        is_ratio = bool(outcome.ratio)
+        pieces = [(low * factor, high * factor) for low, high in shown.pieces]
+        figure = effect(value * factor, decimals, is_ratio)
+        article = "an" if outcome.ratio == "odds ratio" else "a"
+        said = (
+            f"{article} {outcome.ratio} of {figure}" if is_ratio else f"{figure} {outcome.amount}"
         )
-    return sentences + _caveats(shown)
+        return f"{said.removesuffix(',')} ({_interval_phrase(pieces, decimals, is_ratio)})"
+
+    said = [f"That is {times(1)}."] if outcome.ratio else []
+    if exposure.doubling:
+        doubling = f"For each doubling of the {exposure.doubling} of {result.exposure}"
+        said.append(f"{doubling}, it is {times(scales.DOUBLING)}.")
+    return said + scales.conversions(result)
 
 
-def _interval_phrase(pieces: Pieces, decimals: int | None, as_odds: bool) -> str:
+def _interval_phrase(pieces: Pieces, decimals: int | None, exponentiate: bool) -> str:
     if list(pieces) == [(-math.inf, math.inf)]:
         return "the 95% confidence interval is unbounded"
     kind = "interval" if len(pieces) == 1 else "set"
-    return f"95% confidence {kind} {interval(pieces, decimals, as_odds)}"
+    return f"95% confidence {kind} {interval(pieces, decimals, exponentiate)}"
 
 
 def _caveats(shown: Estimate) -> list[str]:

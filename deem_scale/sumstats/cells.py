@@ -7,6 +7,7 @@ from deem_scale.arrays import Floats, Ints
 from deem_scale.textio.chromosomes import any_chromosome_code, coded
 
 ABSENT = ["", ".", "NA", "N/A", "NAN", "NULL", "NONE", "#N/A", "#NA", "<NA>", "?"]
+COMPLEMENT = {"A": "T", "C": "G", "G": "C", "T": "A"}
 RSID = r"^rs[0-9]+$"
 LOCUS = r"(?i)^(?:chr)?(\d\d?|X|Y|MT?)[:_-](\d+)(?:$|[:_-])"
 
@@ -70,11 +71,15 @@ def loci(cells: pl.Series) -> tuple[Ints, Floats]:
 
 
 def ids(cells: pl.Series) -> pl.Series:
-    """The form in which ids are compared: an rsID alone, where the text begins with one."""
+    """The form in which ids are compared: an rsID alone, where the text holds one."""
     if cells.str.contains(RSID).all():
         return cells
     cells = text(cells)
-    return cells.str.extract(r"(?i)^(rs[0-9]+)(?:$|[^0-9a-z])").str.to_lowercase().fill_null(cells)
+    return (
+        cells.str.extract(r"(?i)(?:^|[:_;,|])(rs[0-9]+)(?:$|[^0-9a-z])")
+        .str.to_lowercase()
+        .fill_null(cells)
+    )
 
 
 def alleles(effect: pl.Series, other: pl.Series) -> tuple[pl.Series, pl.Series]:
@@ -96,3 +101,12 @@ def allele_codes(cells: pl.Series) -> Ints:
     if codes.null_count():
         codes = codes.fill_null((cells.hash() % (2**32 - 8) + 8).cast(pl.UInt32))
     return codes.to_numpy()
+
+
+def are_numbers(cells: pl.Series) -> bool:
+    """Nearly all of them, with either decimal mark."""
+    return bool(np.isnan(numbers(cells, decimal_comma=True)).mean() < 0.1)
+
+
+def hold_rsids(cells: pl.Series) -> bool:
+    return ids(cells).str.contains(RSID).sum() > len(cells) / 2

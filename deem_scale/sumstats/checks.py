@@ -1,77 +1,80 @@
-"""Notices what is implausible in a GWAS, or in how it met the reference."""
+"""Notices what is implausible in a GWAS."""
 
 from collections.abc import Iterator, Mapping
-from statistics import NormalDist
 
 import numpy as np
 
-from deem_scale.arrays import Floats, Ints
-from deem_scale.errors import Caution, DeemError
-from deem_scale.ld.genome_builds import named_build
-from deem_scale.sumstats.delimited import ragged
+from deem_scale.arrays import Ints
+from deem_scale.errors import Caution
 from deem_scale.sumstats.format import Reason
-from deem_scale.sumstats.index import Evidence, locus_of
-from deem_scale.sumstats.reader import Batch, GwasReader
-from deem_scale.sumstats.reference import Reference
+from deem_scale.sumstats.index import locus_of
+from deem_scale.sumstats.reader import Rows
+from deem_scale.sumstats.settling import Settled
 from deem_scale.sumstats.source import option
-from deem_scale.textio.chromosomes import chromosome_name
 
 GENOME_WIDE_Z = 5.45  # p = 5e-8
 NEARBY = 500_000
-_ENOUGH = 100  # rows, before a share means anything
-_LOW_MATCH_RATE = 0.2
+ENOUGH = 100  # rows, before a share means anything
 _SIGNALS_KEPT = 500
-_P_VALUES_COMPARED = 5000
+
+
+class Coverage:
+    """Where the reference has SNPs."""
+
+    def __init__(self, locus: Ints) -> None:
+        self.locus = locus
+        self.first, self.last = np.full(128, 2**62), np.zeros(128, np.int64)
+        for start in range(0, len(locus), 2**20):
+            part = locus[start : start + 2**20]
+            np.minimum.at(self.first, part >> 32, part)
+            np.maximum.at(self.last, part >> 32, part)
+        self.chromosomes = np.flatnonzero(self.last).tolist()
 
 
 class Survey:
     """Tallies of the rows, of a fixed size however long the file is."""
 
-    def __init__(self, reader: GwasReader, reference: Reference, locus: Ints) -> None:
-        self._reader, self._reference, self._name = reader, reference, reader.name
-        self._locus = locus
-        self._covered = np.zeros(128, np.int64)  # reference SNPs by chromosome
-        self._first, self._last = np.full(128, 2**62), np.zeros(128, np.int64)
-        for start in range(0, len(locus), 2**20):
-            part = locus[start : start + 2**20]
-            self._covered += np.bincount(part >> 32, minlength=128)
-            np.minimum.at(self._first, part >> 32, part)
-            np.maximum.at(self._last, part >> 32, part)
-        self._n_chromosomes = int(np.count_nonzero(self._covered[1:]))
-        self.rows = self._usable = self._negative = self._small_z = self._in_reach = 0
-        self._compared = self._disagreeing = self._unplaced = 0
-        self.only_minor_frequencies = True
-        self._example: dict[int, tuple[int, str]] = {}
+    def __init__(self, name: str, coverage: Coverage) -> None:
+        self._name, self._coverage, self._locus = name, coverage, coverage.locus
+        self._n_chromosomes = len(coverage.chromosomes)
+        self.rows = self.in_reach = self.placed = self._usable = self._negative = self._small_z = 0
+        self._unplaced, self._left_out = 0, np.zeros(len(Reason), np.int64)
+        self.example: dict[int, tuple[int, str]] = {}  # by reason: a line and its label
         self._lost: list[tuple[float, int, str]] = []
+        self._case_shares: list[float] = []
 
-    def add(self, batch: Batch) -> None:
+    def add(self, batch: Rows) -> None:
         """After matching."""
         self.rows += len(batch.line)
-        usable = (batch.reason == Reason.KEPT.value) | (batch.reason >= Reason.NOT_IN_REFERENCE)
+        usable = batch.usable
         with np.errstate(all="ignore"):
             z = np.where(usable, batch.beta / batch.se, np.nan)
         self._usable += int(usable.sum())
         self._negative += int((z < 0).sum())
         self._small_z += int((np.abs(z) < 1).sum())
-        self.only_minor_frequencies &= not (batch.frequency > 0.501).any()
-        self._compare_p(np.abs(z[: len(batch.log_p)]), batch.log_p)
-        for reason in np.flatnonzero(np.bincount(batch.reason)).tolist():
+        shares = batch.case_share[:: len(z) // ENOUGH + 1]
+        self._case_shares += shares[shares > 0].tolist()
+        self._left_out += (counts := np.bincount(batch.reason, minlength=len(Reason)))
+        for reason in np.flatnonzero(counts).tolist():
             at = int(np.argmax(batch.reason == reason))
-            self._example.setdefault(reason, (int(batch.line[at]), batch.label[at] or ""))
+            self.example.setdefault(reason, (int(batch.line[at]), batch.name(at)))
 
         # Only rows that the reference could have held count as lost.
         locus = locus_of(batch.chromosome, batch.position)
-        first, last = self._first[batch.chromosome], self._last[batch.chromosome]
+        self.placed += int(np.count_nonzero(locus[usable]))
+        first, last = self._coverage.first[batch.chromosome], self._coverage.last[batch.chromosome]
         in_reach = (locus >= first - NEARBY) & (locus <= last + NEARBY)
         in_reach[locus == 0] = not 0 < self._n_chromosomes < 20
         in_reach |= self._n_chromosomes == 0
-        self._in_reach += int((usable & (in_reach | (batch.reason == Reason.KEPT.value))).sum())
+        self.in_reach += int((usable & (in_reach | (batch.reason == Reason.KEPT.value))).sum())
         self._unplaced += int((usable & ~in_reach & (locus == 0) & (batch.reason > 0)).sum())
         lost = np.flatnonzero(in_reach & (batch.reason > 0) & (np.abs(z) > GENOME_WIDE_Z))
         lost = lost[np.argsort(-np.abs(z[lost]))[:_SIGNALS_KEPT]].tolist()
-        self._remember([(abs(z[at]), int(locus[at]), batch.label[at] or "") for at in lost])
+        self._remember([(abs(z[at]), int(locus[at]), batch.name(at)) for at in lost])
 
-    def add_lost_matches(self, records: np.ndarray) -> None:
+    def add_lost_matches(self, records: np.ndarray, reason: Ints) -> None:
+        self._left_out += np.bincount(reason, minlength=len(Reason))
+        records = records[reason == Reason.CONFLICTING_DUPLICATE.value]
         z = np.abs(records["beta"] / records["se"])
         self._remember(
             [
@@ -84,109 +87,53 @@ class Survey:
     def _remember(self, signals: list[tuple[float, int, str]]) -> None:
         self._lost = sorted(self._lost + signals, reverse=True)[:_SIGNALS_KEPT]
 
-    def _compare_p(self, z: Floats, log_p: Floats) -> None:
-        if self._compared < _P_VALUES_COMPARED:
-            known = np.isfinite(z) & (log_p > -600) & (log_p < np.log(0.3))
-            implied = np.array([-NormalDist().inv_cdf(p / 2) for p in np.exp(log_p[known])])
-            self._compared += len(implied)
-            self._disagreeing += int((np.abs(z[known] - implied) > 0.3 * implied).sum())
-
-    def require_matches(self, aligned: int, left_out: Mapping[str, int], found: Evidence) -> None:
-        malformed = left_out.get(Reason.MALFORMED_ROW.slug, 0)
-        if malformed > max(3, 0.01 * self.rows) or malformed == self.rows:
-            raise ragged(self._name, self._example[Reason.MALFORMED_ROW][0])
-        # On another build, a few positions still coincide by chance, with any alleles.
-        only_positions = found.by_position > 0.9 * aligned and not found.confirmed
-        by_chance = self._possible >= _ENOUGH and aligned < 0.02 * self._possible
-        tolerated = found.by_position / (3 if aligned < _LOW_MATCH_RATE * self._possible else 1)
-        clashing = found.other_alleles_at_position > max(20, tolerated)
-        if self._in_reach and only_positions and (by_chance or clashing):
-            raise DeemError(
-                f"Only {aligned:,} SNPs of {self._name} match {self._reference.name}, by position "
-                f"alone, where {self._possible:,} could. The genome builds seem to differ"
-                f"{self._builds}. Add rsIDs, lift the positions over, or use a matching panel."
-            )
-        if not aligned:
-            covered = ", ".join(
-                chromosome_name(code) for code in range(1, 128) if self._covered[code]
-            )
-            raise DeemError(
-                f"No SNP of {self._name} can be aligned to {self._reference.name}"
-                f"{f' (chromosome {covered})' if covered else ''}: {self._reasons(left_out)}. "
-                f"Check that ids, chromosomes and genome build{self._builds} agree, and the "
-                f"columns read ({', '.join(f'{k}={v}' for k, v in self._reader.roles.items())})."
-            )
+    @property
+    def left_out(self) -> dict[str, int]:
+        counts = {each.slug: int(self._left_out[each]) for each in Reason if each}
+        return {slug: count for slug, count in counts.items() if count}
 
     @property
-    def _possible(self) -> int:
-        """Of rows without a position, any chromosome is taken to hold at least 1%."""
-        within = self._in_reach + self._unplaced * self._n_chromosomes // 100
-        return min(within, self._reference.n_variants)
+    def case_share(self) -> float:
+        return float(np.median(self._case_shares)) if self._case_shares else np.nan
 
-    @property
-    def _builds(self) -> str:
-        stated = named_build(" ".join([self._reader.table.preamble, *self._reader.used_columns]))
-        builds = {"the file": stated, "the reference": self._reference.genome_build}
-        known = [f"{who} is on {build}" for who, build in builds.items() if build]
-        return f" ({'; '.join(known)})" if known else ""
+    def possible(self, traits: int = 1) -> int:
+        """Matches. Of rows without a position, any chromosome is taken to hold at least 1%."""
+        within = self.in_reach + self._unplaced * self._n_chromosomes // 100
+        return min(within, traits * len(self._locus))
 
-    def _reasons(self, left_out: Mapping[str, int]) -> str:
+    def reasons(self, left_out: Mapping[str, int]) -> str:
         examples = {
             Reason(code).slug: f" (first on line {line}{f', {label[:40]!r}' if label else ''})"
-            for code, (line, label) in self._example.items()
+            for code, (line, label) in self.example.items()
         }
         return ", ".join(f"{n:,} {slug}{examples.get(slug, '')}" for slug, n in left_out.items())
 
-    def cautions(
-        self,
-        columns: Mapping[str, Floats],
-        aligned: int,
-        left_out: Mapping[str, int],
-        found: Evidence,
-    ) -> list[Caution]:
+    def cautions(self, settled: Settled) -> list[Caution]:
         findings = (
-            *self._on_matching(aligned, left_out, found),
+            *self._on_left_out(settled.count),
             *self._on_effects(),
-            *self._on_sizes(columns["n"]),
-            *self._on_lost_signals(columns["beta"], columns["se"]),
+            *self._on_sizes(settled),
+            *self._on_lost_signals(settled),
         )
         return [Caution(code, f"{self._name}: {text}") for code, text in findings]
 
-    def _on_matching(
-        self, aligned: int, left_out: Mapping[str, int], found: Evidence
-    ) -> Iterator[tuple[str, str]]:
+    def _on_left_out(self, aligned: int) -> Iterator[tuple[str, str]]:
+        left_out = self.left_out
+
         def among(*reasons: Reason) -> dict[str, int]:
             return {each.slug: left_out[each.slug] for each in reasons if each.slug in left_out}
 
-        if found.builds_differ:
-            text = (
-                f"{found.moved:,} SNPs have another position than in {self._reference.name}, so "
-                f"the genome builds differ{self._builds}. SNPs were matched by id alone."
-            )
-            yield "build-mismatch", text
-        if self._possible >= _ENOUGH and aligned < _LOW_MATCH_RATE * self._possible:
-            text = (
-                f"only {aligned:,} SNPs were aligned, where {self._possible:,} could be: "
-                f"{self._reasons(left_out)}. Check its ids and genome build."
-            )
-            yield "low-match-rate", text
         if ragged_rows := among(Reason.MALFORMED_ROW):
-            text = f"rows of the wrong width were left out: {self._reasons(ragged_rows)}."
+            text = f"rows of the wrong width were left out: {self.reasons(ragged_rows)}."
             yield "malformed-rows", text
         unusable = among(Reason.NO_EFFECT, Reason.NO_STANDARD_ERROR, Reason.NO_ALLELES)
         clashing = among(Reason.ALLELES_DIFFER, Reason.CONFLICTING_DUPLICATE)
         for counts, limit in ((unusable, 0.2 * self.rows), (clashing, 0.05 * aligned)):
             if sum(counts.values()) > limit:
-                yield "many-left-out", f"{self._reasons(counts)}. Check those rows and columns."
+                yield "many-left-out", f"{self.reasons(counts)}. Check those rows and columns."
 
     def _on_effects(self) -> Iterator[tuple[str, str]]:
-        if self._disagreeing > (0.3 if self._compared >= 20 else 0.7) * self._compared:
-            text = (
-                f"p disagrees with effect / SE in {self._disagreeing / self._compared:.0%} of the "
-                "rows compared. Effect and SE were used; check that they are on one scale."
-            )
-            yield "p-disagrees", text
-        if self._usable < _ENOUGH:
+        if self._usable < ENOUGH:
             return
         if not 0.01 < self._negative / self._usable < 0.99:
             text = (
@@ -201,8 +148,8 @@ class Survey:
             )
             yield "pre-filtered", text
 
-    def _on_sizes(self, n: Floats) -> Iterator[tuple[str, str]]:
-        n = n[n > 0]
+    def _on_sizes(self, settled: Settled) -> Iterator[tuple[str, str]]:
+        n = settled.n[settled.n > 0]
         if not len(n):
             return
         typical = float(np.median(n, overwrite_input=True))
@@ -216,15 +163,15 @@ class Survey:
             )
             yield "low-n", text
 
-    def _on_lost_signals(self, beta: Floats, se: Floats) -> Iterator[tuple[str, str]]:
+    def _on_lost_signals(self, settled: Settled) -> Iterator[tuple[str, str]]:
         """A signal is lost if it beats all that were kept, or nothing near it is half as strong."""
         if not self._lost:
             return
-        kept = beta / se
+        kept = settled.beta / settled.se
         np.nan_to_num(np.abs(kept, out=kept), copy=False)
         strongest = kept.max()
         strong = np.flatnonzero(kept > GENOME_WIDE_Z / np.sqrt(2))
-        places, kept = self._locus[strong], kept[strong]
+        places, kept = self._locus[strong + settled.rows.start], kept[strong]
         lost = [
             f"{label[:40]} (|z| {z:.1f})"
             for z, locus, label in self._lost

@@ -1,29 +1,27 @@
-"""Decides which of a table's columns plays which role."""
+"""Decides from the header which of a table's columns plays which role."""
 
 import re
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from deem_scale.errors import DeemError
+from deem_scale.sumstats import allele_columns, effect_sets
+from deem_scale.sumstats.allele_columns import Basis
+from deem_scale.sumstats.effect_sets import EffectSet, bare_name
 from deem_scale.sumstats.layouts import (
-    ALLELE_WORDS,
-    BETA_WORDS,
+    EFFECTS,
     FALLBACK,
-    FREQUENCY_OF,
     GENERAL,
     LAYOUTS,
-    PAIRS,
-    SE_WORDS,
     UNNAMED,
     Layout,
     plain_name,
 )
-from deem_scale.sumstats.source import option
-from deem_scale.sumstats.table import choose_group
+from deem_scale.sumstats.source import ROLES, listed, option
 
 _COUNT_IN_NAME = re.compile(r"frq[_. ]([au])[_. ](\d+)", re.IGNORECASE)
-_EFFECTS = ("beta", "odds_ratio", "z")
+_OF_ONE_SET = (*EFFECTS, "se", "ci_low", "ci_high", "interval", "p", "neg_log10_p")
+_SIZES = ("n", "cases", "controls")
 
 
 @dataclass(frozen=True)
@@ -31,55 +29,94 @@ class Mapped:
     layout: str
     roles: dict[str, str]  # role -> column, for every role that the table seems to have
     counts: dict[str, float]  # cases and controls, where the header itself states them
-    has_groups: bool
     id_candidates: list[str]  # columns that may hold ids or chr:pos text, the likeliest first
+    positions: list[str]  # every column of positions, as for two genome builds
+    basis: Basis  # of the choice of effect allele
+    group: str | None  # the label of the set of columns that is read
+    passed_over: list[str]  # the effects of the other sets, if the choice was ours
+    foreign: list[str]  # columns that belong to another set
 
 
 def map_columns(
-    name: str, columns: Sequence[str], given: Mapping[str, str], population: str | None
+    name: str,
+    columns: Sequence[str],
+    given: Mapping[str, str],
+    asked: str | None,
+    role: str = "",
 ) -> Mapped:
-    """`given` wins over what is recognised. Raises if the effect allele is open to doubt."""
+    """`given` wins over what is recognised. `asked`, or else `role`, chooses a set of columns."""
+    present, counts = _by_name(columns)
+    layout, groups = _recognise(present, columns)
+    chosen = {role: _find(name, columns, column) for role, column in given.items() if column}
+    group = None
+    if groups:
+        named = [each for each in groups if chosen.get("beta", "")[5:] == each]
+        group = effect_sets.choose_group(name, groups, asked or next(iter(named), None))
+    roles, known = {}, GENERAL | layout.roles
+    for each, names in known.items():
+        if match := _first(present, [it.format(plain_name(group or "")) for it in names]):
+            roles[each] = match
+    sets = {} if groups else effect_sets.labelled([c for c in columns if c not in roles.values()])
+    taken = _set_to_read(name, sets, roles, chosen, asked, role)
+    passed_over = []
+    if taken:
+        group = taken.label
+        passed_over = [roles[each] for each in EFFECTS[:-1] if each in roles]
+        passed_over += [roles["z"]] if "z" in roles and taken.is_result else []
+        roles = _with_set(roles, present, taken, sets)
+    elif not (roles.keys() | chosen.keys()) & set(EFFECTS):
+        roles |= _lone(sets, "beta")
+    others = [each for each in sets.values() if each.is_whole and each is not taken]
+    passed_over += [each.effect or "" for each in others]
+    if chosen.keys() & set(EFFECTS) or plain_name(group or "") in (plain_name(asked or "-"), role):
+        passed_over = []
+    if not others and not roles.keys() & {"se", "ci_low"}:
+        roles |= _lone(sets, "se")
+
+    alleles, basis = allele_columns.from_header(roles, present, layout, sets)
+    candidates = [present[each] for each in (*known["id"], *known["locus"]) if each in present]
+    if columns and plain_name(columns[0]) in UNNAMED:
+        candidates.append(columns[0])
+        roles.setdefault("id", columns[0])
+    roles = allele_columns.completed(roles | alleles, _overridden(roles | alleles, chosen), present)
+    roles = {role: column for role, column in (roles | chosen).items() if given.get(role) != ""}
+    if not roles.keys() & set(EFFECTS):
+        raise lacking(name, columns, "signed effects (beta, odds ratio or z)", "beta")
+    _require_distinct(name, columns, roles)
+    if "hmeffectallele" in present:
+        _require_one_orientation(name, roles)
+    positions = [c for c in columns if {plain_name(c), bare_name(c)} & set(known["position"])]
+    labels = {plain_name(each.label) for each in others} & set(ROLES)
+    return Mapped(
+        "TwoSampleMR" if plain_name(group or "") in ROLES else layout.name,
+        roles,
+        counts,
+        list(dict.fromkeys(candidates)),
+        positions,
+        Basis.GIVEN if "effect_allele" in chosen else basis,
+        group,
+        passed_over,
+        [column for column in columns if labels & set(effect_sets.words(column))],
+    )
+
+
+def _by_name(columns: Sequence[str]) -> tuple[dict[str, str], dict[str, float]]:
     present: dict[str, str] = {}
     counts = {}
     for column in columns:
         if found := _COUNT_IN_NAME.fullmatch(column):
             counts["cases" if found[1] in "Aa" else "controls"] = float(found[2])
         present.setdefault(f"frq{found[1].lower()}" if found else plain_name(column), column)
-    layout, groups = _recognise(present, columns)
-    chosen = {role: _find(name, columns, column) for role, column in given.items() if column}
-    group = ""
-    if groups:
-        named = [each for each in groups if chosen.get("beta", "")[5:] == each]
-        group = plain_name(choose_group(name, groups, population or next(iter(named), None)))
-    roles, known = {}, GENERAL | layout.roles
-    for role, names in known.items():
-        if match := _first(present, [each.format(group) for each in names]):
-            roles[role] = match
-    if "alleles_in" in roles and "effect_allele" not in roles:
-        roles["effect_allele"] = roles["other_allele"] = roles["alleles_in"]
-    if "effect_allele" not in roles:
-        roles |= _conventional_alleles(present)
-    candidates = [present[each] for each in (*known["id"], *known["locus"]) if each in present]
-    if columns and plain_name(columns[0]) in UNNAMED:
-        candidates.append(columns[0])
-        roles.setdefault("id", columns[0])
-    if not (roles.keys() | chosen.keys()) & set(_EFFECTS):
-        roles |= _only_labelled_effect(name, columns)
-    roles = _overridden(roles, chosen, present)
-    effect = chosen.get("beta") or chosen.get("odds_ratio")
-    own_se = effect and _errors_by_label(columns).get(_label(effect))
-    if own_se and not given.keys() & {"se", "ci_low", "z"}:
-        roles["se"] = own_se
-    roles = {role: column for role, column in roles.items() if given.get(role) != ""}
-    _require_enough(name, columns, roles)
-    if "hmeffectallele" in present:
-        _require_one_orientation(name, roles)
-    return Mapped(layout.name, roles, counts, bool(groups), list(dict.fromkeys(candidates)))
+    for column in columns:
+        present.setdefault(bare_name(column) or plain_name(column), column)
+    return present, counts
 
 
 def _recognise(present: Mapping[str, str], columns: Sequence[str]) -> tuple[Layout, list[str]]:
     for layout in LAYOUTS:
-        if all(sign in present for sign in layout.signs.split()):
+        if present.keys() >= set(layout.signs.split()) and present.keys().isdisjoint(
+            layout.unless.split()
+        ):
             if layout.group is None:
                 return layout, []
             found = (re.fullmatch(layout.group, column, re.IGNORECASE) for column in columns)
@@ -88,157 +125,100 @@ def _recognise(present: Mapping[str, str], columns: Sequence[str]) -> tuple[Layo
     return FALLBACK, []
 
 
+def _set_to_read(
+    name: str,
+    sets: Mapping[str, EffectSet],
+    roles: Mapping[str, str],
+    chosen: Mapping[str, str],
+    asked: str | None,
+    role: str,
+) -> EffectSet | None:
+    if named := next((chosen[each] for each in EFFECTS if each in chosen), None):
+        return next((each for each in sets.values() if named in each.roles.values()), None)
+    own_effect = next((each for each in EFFECTS if each in roles), None)
+    return effect_sets.choose(name, sets.values(), own_effect, asked, role)
+
+
+def _with_set(
+    roles: dict[str, str], present: dict[str, str], taken: EffectSet, sets: Mapping[str, EffectSet]
+) -> dict[str, str]:
+    """Unlabelled statistics that have an effect of their own are another study's."""
+    has_own_z = "z" in roles and (taken.is_result or taken.roles.keys() & {"z", "p"})
+    if has_own_z or roles.keys() & set(EFFECTS[:-1]):
+        roles = {role: each for role, each in roles.items() if role not in _OF_ONE_SET + _SIZES}
+    for wider in sets.values():  # as all_meta_AF beside all_inv_var_meta_beta
+        if wider.words and wider.words < taken.words and "frequency" in wider.roles:
+            roles["frequency"] = wider.roles["frequency"]
+    numbered = {role: column for role, column in taken.roles.items() if role in ("a1", "a2")}
+    present |= numbered
+    return roles | {role: each for role, each in taken.roles.items() if role not in numbered}
+
+
+def _lone(sets: Mapping[str, EffectSet], role: str) -> dict[str, str]:
+    found = [each for each in sets.values() if role in each.roles]
+    return {role: found[0].roles[role]} if len(found) == 1 and found[0].may_stand_alone else {}
+
+
 def _first(present: Mapping[str, str], names: Sequence[str]) -> str | None:
     return next((present[name] for name in names if name in present), None)
 
 
 def _find(name: str, columns: Sequence[str], wanted: str) -> str:
+    """A column by its name or its number, or a part of one."""
     found = [wanted] if wanted in columns else []
     found = found or [each for each in columns if plain_name(each) == plain_name(wanted)]
+    if not found and wanted.isdecimal() and 0 < int(wanted) <= len(columns):
+        return columns[int(wanted) - 1]
+    column, _, part = wanted.rpartition(":")
+    if not found and column:
+        return f"{_find(name, columns, column)}:{part}"
     if len(found) != 1:
         raise DeemError(
-            f"{name} has no single column named {wanted!r}. Choose from: {_listed(columns)}."
+            f"{name} has no single column named {wanted!r}. Choose from: {listed(columns)}."
         )
     return found[0]
 
 
-def _words(column: str) -> list[str]:
-    return re.findall(r"[^\W\d_]+|\d+", column.casefold())
-
-
-def _label(column: str) -> str:
-    """What is left of beta_women or se_women."""
-    return " ".join(each for each in _words(column) if each not in BETA_WORDS | SE_WORDS | {"or"})
-
-
-def _errors_by_label(columns: Sequence[str]) -> dict[str, str]:
-    errors = [(_label(each), each) for each in columns if SE_WORDS & set(_words(each))]
-    uses = Counter(label for label, _ in errors)
-    return {label: column for label, column in errors if label and uses[label] == 1}
-
-
-def _only_labelled_effect(name: str, columns: Sequence[str]) -> dict[str, str]:
-    """A label that names an allele could turn the sign, so such columns are left to the user."""
-    pairs, errors = {}, _errors_by_label(columns)
-    for column in columns:
-        words = set(_words(column))
-        if (
-            words & BETA_WORDS
-            and not words & (SE_WORDS | ALLELE_WORDS)
-            and _label(column) in errors
-        ):
-            pairs[column] = errors[_label(column)]
-    if len(pairs) > 1:
-        raise DeemError(
-            f"{name} has several sets of effects: {_listed(list(pairs))}. "
-            f"Choose one with {option('columns', 'beta=NAME')}."
-        )
-    if not pairs:
-        return {}
-    beta, se = pairs.popitem()
-    return {"beta": beta, "se": se}
-
-
 def _require_one_orientation(name: str, roles: Mapping[str, str]) -> None:
-    signed = [roles[role] for role in ("effect_allele", "other_allele", *_EFFECTS) if role in roles]
+    signed = [roles[role] for role in ("effect_allele", "other_allele", *EFFECTS) if role in roles]
     if len({plain_name(column).startswith("hm") for column in signed}) > 1:
         raise DeemError(
-            f"{name}: {_listed(signed)} mix harmonised (hm_) and original columns, whose alleles "
-            "differ in order. Name the effect and both alleles from one set, or drop --columns."
+            f"{name}: {listed(signed)} mix harmonised (hm_) and original columns, whose alleles "
+            "differ in order. Name the effect and both alleles from one set, or name none."
         )
 
 
-def _conventional_alleles(present: Mapping[str, str]) -> dict[str, str]:
-    """Where no name says "effect", follow a firm convention or leave the choice to the user."""
-
-    def has_frequency(allele: str) -> bool:
-        return _first(present, FREQUENCY_OF.get(allele, ())) is not None
-
-    pairs = [pair for pair in PAIRS if all(each in present for each in pair)]
-    if "a1" in present:
-        pairs.append(("a1", "a2"))
-    # Studies differ on these, so only a frequency of that allele settles it.
-    for effect, other in (("allele1", "allele2"), ("alt", "ref")):
-        if effect in present and has_frequency(effect) and not has_frequency(other):
-            pairs.append((effect, other))
-    if not pairs or (has_frequency(pairs[0][1]) and not has_frequency(pairs[0][0])):
-        return {}
-    roles = zip(("effect_allele", "other_allele"), pairs[0], strict=True)
-    return {role: present[allele] for role, allele in roles if allele in present}
-
-
-def _overridden(
-    found: dict[str, str], chosen: Mapping[str, str], present: Mapping[str, str]
-) -> dict[str, str]:
+def _overridden(found: Mapping[str, str], chosen: Mapping[str, str]) -> dict[str, str]:
     roles = {role: column for role, column in found.items() if column not in chosen.values()}
-    roles |= {role: found[role] for role in ("locus", "alleles_in") if role in found}
-    for rivals in (_EFFECTS, ("p", "neg_log10_p")):
+    roles |= {role: found[role] for role in ("locus", "alleles") if role in found}
+    for rivals in (EFFECTS, ("p", "neg_log10_p")):
         if chosen.keys() & set(rivals):
             roles = {role: column for role, column in roles.items() if role not in rivals}
     if chosen.keys() & {"cases", "controls"}:
         roles.pop("n", None)
-    if "ci_low" in chosen or ("z" in chosen and not chosen.keys() & {"beta", "odds_ratio"}):
+    if "ci_low" in chosen or ("z" in chosen and not chosen.keys() & set(EFFECTS[:-1])):
         roles.pop("se", None)
-    roles |= chosen
-    for role, opposite in (("effect_allele", "other_allele"), ("other_allele", "effect_allele")):
-        if opposite not in roles and role in chosen:
-            if chosen[role] == found.get(opposite) and role in found:
-                roles[opposite] = found[role]
-            elif partner := _partner(plain_name(chosen[role]), present):
-                roles[opposite] = partner
-    if "effect_allele" not in roles:
-        return roles
-    if "other_allele" not in roles and (
-        partner := _partner(plain_name(roles["effect_allele"]), present)
-    ):
-        roles["other_allele"] = partner
-    if "frequency" not in chosen:
-        if found.get("effect_allele") not in (None, roles["effect_allele"]):
-            roles.pop("frequency", None)  # it belongs to the allele that was overruled
-        if column := _first(present, FREQUENCY_OF.get(plain_name(roles["effect_allele"]), ())):
-            roles["frequency"] = column
-    return roles
-
-
-def _partner(allele: str, present: Mapping[str, str]) -> str | None:
-    pairs = (
-        *PAIRS,
-        ("allele1", "allele2"),
-        ("allelea", "alleleb"),
-        ("ref", "alt"),
-        ("refallele", "altallele"),
-        ("referenceallele", "alternateallele"),
-        ("referenceallele", "alternativeallele"),
-    )
-    return _first(present, [pair[1 - pair.index(allele)] for pair in pairs if allele in pair])
+    return roles | dict(chosen)
 
 
 def require_identity(name: str, columns: Sequence[str], roles: Mapping[str, str]) -> None:
     if not (roles.keys() & {"id", "locus"} or roles.keys() >= {"chromosome", "position"}):
-        raise lacking(name, columns, "SNP ids or positions", "id")
+        role = (
+            "position" if "chromosome" in roles else "chromosome" if "position" in roles else "id"
+        )
+        raise lacking(name, columns, "SNP ids or positions", role)
 
 
-def _require_enough(name: str, columns: Sequence[str], roles: Mapping[str, str]) -> None:
-    has = roles.keys()
-    require_identity(name, columns, roles)
-    if not has & set(_EFFECTS):
-        raise lacking(name, columns, "signed effects (beta, odds ratio or z)", "beta")
-    if "effect_allele" not in has:
-        raise lacking(name, columns, "the effect allele beyond doubt", "effect_allele")
+def _require_distinct(name: str, columns: Sequence[str], roles: Mapping[str, str]) -> None:
     for role, column in roles.items():
         if column and columns.count(column) > 1:
             raise DeemError(f"{name} has two columns named {column} ({role}). Rename one.")
-    if roles["effect_allele"] == roles.get("other_allele") != roles.get("alleles_in"):
+    if "effect_allele" in roles and roles["effect_allele"] == roles.get("other_allele"):
         raise DeemError(f"{name}: one column is given for both alleles. Name two.")
 
 
 def lacking(name: str, columns: Sequence[str], what: str, role: str) -> DeemError:
     return DeemError(
-        f"{name} has no column known to give {what}. Its columns are: {_listed(columns)}. "
+        f"{name} has no column known to give {what}. Its columns are: {listed(columns)}. "
         f"Name the right one with {option('columns', f'{role}=NAME')}."
     )
-
-
-def _listed(columns: Sequence[str]) -> str:
-    names = [each if each.isprintable() else repr(each) for each in columns[:60]]
-    return ", ".join(each[:40] for each in names) + (", ..." if len(columns) > 60 else "")

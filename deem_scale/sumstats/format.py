@@ -9,11 +9,23 @@ import xxhash
 from deem_scale.errors import Caution
 
 FORMAT = "deem-gwas"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # version 1 lacks the last reason and the last fields of GwasInfo
 CHECKED_ROWS = 8192  # each run of this many values has a checksum
 
 COLUMNS = {"beta": "<f8", "se": "<f8", "n": "<f8", "palindrome": "u1"}
 LEFT_OUT = {"line": "<i8", "reason": "u1", "row": "<i4", "id": "u1"}
+OTHER_TRAIT = "other-trait"  # such rows are counted, but not listed
+# The codes of the cautions that call for no action.
+NOTES = (
+    "standardised-scale",
+    "se-from-p",
+    "low-n",
+    "several-effects",
+    "original-columns",
+    "effect-allele-assumed",
+    "linear-model",
+    "lifted",
+)
 
 
 @dataclass(frozen=True)
@@ -25,7 +37,7 @@ class GwasInfo:
     reference_fingerprint: str
     layout: str
     columns: dict[str, str]  # by role
-    scale: str  # "beta", "log odds ratio" or "standardised"
+    scale: str  # "standardised" if made from z and N, else one of the values of `source.SCALES`
     binary: bool
     n_rows: int
     n_aligned: int
@@ -33,6 +45,9 @@ class GwasInfo:
     alignment: dict[str, int]
     cautions: list[Caution]
     simulated: bool = False  # `deem simulate` wrote it
+    population: str | None = None  # the set of columns, the sheet or the VCF sample that was read
+    trait: str | None = None  # by which the rows were chosen
+    converted_case_share: float | None = None  # by which a linear model's effects became log odds
 
 
 class Palindrome(IntEnum):
@@ -68,6 +83,7 @@ class Reason(Code):
     OTHER_BUILD = 12
     DUPLICATE = 13
     CONFLICTING_DUPLICATE = 14
+    NOT_LIFTED = 15
 
 
 def checksum(*contents: Any) -> int:

@@ -10,7 +10,7 @@ from deem_scale.ld.format import CHUNK_ROWS
 from deem_scale.sumstats import cells
 from deem_scale.sumstats.cells import DELETION, INSERTION, LAST_BASE, NO_ALLELE
 from deem_scale.sumstats.format import Reason
-from deem_scale.sumstats.reader import Batch
+from deem_scale.sumstats.reader import Batch, Rows
 from deem_scale.sumstats.reference import Reference
 
 BYTES_PER_VARIANT = 48  # at the peak, while the index is sorted
@@ -56,6 +56,18 @@ def locus_of(chromosome: Ints, position: Ints) -> Ints:
     return np.where(position > 0, (chromosome.astype(np.int64) << 32) | position, 0)
 
 
+def records_of(rows: Rows, row: Ints, how: Ints) -> np.ndarray:
+    """MATCH records, from what `Index.match` found."""
+    at = np.flatnonzero(row >= 0)
+    swapped = (how[at] & SWAPPED) > 0
+    records = np.zeros(len(at), MATCH)
+    records["line"], records["row"], records["how"] = rows.line[at], row[at], how[at]
+    records["beta"] = np.where(swapped, -rows.beta[at], rows.beta[at])
+    records["frequency"] = np.where(swapped, 1 - rows.frequency[at], rows.frequency[at])
+    records["se"], records["n"] = rows.se[at], rows.n[at]
+    return records
+
+
 class _Lookup:
     def __init__(self, keys: Ints) -> None:
         """Sorts `keys` in place."""
@@ -92,28 +104,29 @@ class Index:
         keys, self.locus = np.empty(size, np.uint64), np.empty(size, np.int64)
         self._allele1, self._allele2 = np.empty(size, np.uint32), np.empty(size, np.uint32)
         self._longer = np.empty(size, np.int8)  # the sign of allele1's length less allele2's
-        self._frequency = np.empty(size, np.float32)
+        self.frequency, rsids = np.empty(size, np.float32), 0
         for start in range(0, size, CHUNK_ROWS):
             frame = reference.variants(start, min(start + CHUNK_ROWS, size))
             rows = slice(start, start + frame.height)
             keys[rows] = cells.ids(frame["id"]).hash().to_numpy()
+            rsids += cells.hold_rsids(frame["id"].head(100))
             self.locus[rows] = locus_of(
                 frame["chromosome"].to_numpy(), frame["position"].to_numpy()
             )
             pair = cells.alleles(frame["allele1"], frame["allele2"])
             self._allele1[rows], self._allele2[rows] = map(cells.allele_codes, pair)
             self._longer[rows] = _longer(*pair)
-            self._frequency[rows] = frame["frequency"].to_numpy()
-        self._by_id = _Lookup(keys)
+            self.frequency[rows] = frame["frequency"].to_numpy()
+        self._by_id, self.has_rsids = _Lookup(keys), rsids > 0
         in_order = not (self.locus[1:] < self.locus[:-1]).any()
         self._by_locus = _Lookup(self.locus if in_order else self.locus.copy())
         self.evidence = Evidence()
 
-    def match(self, batch: Batch) -> np.ndarray:
-        """MATCH records. Rows that get none have their `batch.reason` set."""
+    def match(self, batch: Batch) -> tuple[Ints, Ints]:
+        """Each row's reference row, and how it matched. Those with -1 have `batch.reason` set."""
         locus = locus_of(batch.chromosome, batch.position)
         effect, other = map(cells.allele_codes, (batch.effect_allele, batch.other_allele))
-        row = np.zeros(len(locus), np.int32)
+        row = np.full(len(locus), -1, np.int32)
         how = np.full(len(locus), _NO_FIT, np.uint8)
         failure = np.full(len(locus), Reason.NOT_IN_REFERENCE, np.uint8)
         usable = batch.reason == Reason.KEPT.value
@@ -147,15 +160,7 @@ class Index:
             failure[tied] = Reason.AMBIGUOUS_MATCH
         matched = how != _NO_FIT
         batch.reason[usable & ~matched] = failure[usable & ~matched]
-
-        at = np.flatnonzero(matched)
-        swapped = (how[at] & SWAPPED) > 0
-        records = np.zeros(len(at), MATCH)
-        records["line"], records["row"], records["how"] = batch.line[at], row[at], how[at]
-        records["beta"] = np.where(swapped, -batch.beta[at], batch.beta[at])
-        records["frequency"] = np.where(swapped, 1 - batch.frequency[at], batch.frequency[at])
-        records["se"], records["n"] = batch.se[at], batch.n[at]
-        return records
+        return row, how
 
     def _fit(self, effect: Ints, other: Ints, rows: Ints) -> Ints:
         """`how` for each candidate, from the alleles alone."""
@@ -188,7 +193,7 @@ class Index:
     def _doubtful_indels(self, batch: Batch, at: Ints, rows: Ints, fit: Ints) -> Bools:
         """T/TG at a position may be an insertion or a deletion, so frequencies must agree."""
         frequency = np.where(fit & SWAPPED, 1 - batch.frequency[at], batch.frequency[at])
-        agree = np.abs(frequency - self._frequency[rows]) < 0.2
+        agree = np.abs(frequency - self.frequency[rows]) < 0.2
         return (self._longer[rows] != 0) & (fit != _NO_FIT) & ~agree
 
 

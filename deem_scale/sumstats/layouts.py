@@ -16,9 +16,9 @@ def _names(**roles: str) -> dict[str, tuple[str, ...]]:
     return {role: tuple(names.split()) for role, names in roles.items()}
 
 
-# Beyond the public roles: `locus` is chr:pos text, `test` names a row's model, `flag` marks rows
-# that the source distrusts, `trait` must be the same in all rows, and `ref` and `alt` are alleles
-# that say nothing of the effect.
+# Beyond the public roles: `locus` is chr:pos text, `keep` and `flag` mark rows that the source
+# trusts or not, `ref` and `alt` are alleles that do not say whose the effect is, and `alleles`
+# holds both in one cell.
 GENERAL = _names(
     id="rsid rsids snp snpid rs rsnumber rsnum dbsnp dbsnprsid markername markerid marker id "
     "variantid variant snpname name predictor",
@@ -26,45 +26,53 @@ GENERAL = _names(
     "chrhg18build36 chrb37 chrb38 chrid",
     position="basepairlocation bp pos position bphg19 posb37 poshg19 positionhg19 posb38 poshg38 "
     "bphg38 snppos basepair bppos physpos chrposition positionb37 positiongrch37 poshg18 "
-    "positionhg18 build36bp positionhg18build36",
+    "positionhg18 build36bp positionhg18build36 physicalposition genomicposition beg",
     locus="chrpos snphg19 cptid chrbp chrposid chrposb36 uniqueid markername variantid variant",
     effect_allele="effectallele ea effallele effectallelea1 alleleeffect testedallele testallele "
-    "codedallele codedtargetallele assessedallele incallele",
+    "codedallele codedtargetallele assessedallele incallele countedallele alleleassessed "
+    "effectal",
     other_allele="otherallele nea oa noneffectallele noneffallele otherallelea2 noncodedallele "
     "nontestedallele decallele baselineallele",
     ref="ref refallele referenceallele",
     alt="alt altallele alternateallele alternativeallele alt1",
+    alleles="alleles refalt",
     beta="beta b β effect effectsize logor logodds lnor logoddsratio effecta1 betaa1 gwasbeta "
-    "gwasbetaa1 stdbeta es estimate effectweight loghr",
-    odds_ratio="oddsratio or hazardratio hr plinkor",
+    "gwasbetaa1 stdbeta es estimate effectweight loghr lnhr loghazard loghazardratio est slope "
+    "effsize coef coefficient",
+    odds_ratio="oddsratio or plinkor",
+    hazard_ratio="hazardratio hr",
     se="standarderror se stderr sebeta betase logorse selogor logoddsse stderrlogor sedgc se2gc "
-    "segc gwasbetase stderror",
-    ci_low="cilower l95 or95l orlower lower95 cilow lowerci lci l95ci gwasbeta95l beta95l",
-    ci_high="ciupper u95 or95u orupper upper95 cihigh upperci uci u95ci gwasbeta95u beta95u",
-    z="z zscore zstat gczscore zvalue tstatistic",
-    p="pvalue p pval pdgc p2gc pgc gcpvalue gwasp pwald plinkp lrpval frequentistaddpvalue",
+    "segc gwasbetase stderror slopese estse effectse seeffect seloghr loghrse secoef "
+    "standarderrorofbeta",
+    ci_low="cilower l95 or95l orlower lower95 cilow lowerci lci l95ci gwasbeta95l beta95l "
+    "lcieffect hrlower",
+    ci_high="ciupper u95 or95u orupper upper95 cihigh upperci uci u95ci gwasbeta95u beta95u "
+    "ucieffect hrupper",
+    interval="ci 95ci ci95 confidenceinterval",
+    z="z zscore zstat gczscore zvalue tstatistic zestimate",
+    p="pvalue p pval pdgc p2gc pgc gcpvalue gwasp pwald plinkp lrpval frequentistaddpvalue "
+    "pvalnominal pvalestimate",
     neg_log10_p="neglog10pvalue neglog10p neglog10pval mlogp mlog10p log10p lp minuslog10pval "
-    "pvalueneglog10",
+    "pvalueneglog10 pvallog10 log10pval log10pvalue",
     frequency="effectallelefrequency eaf effectallelefreq freqeffectallele effectaf eafhrc "
     "eafhapmapceu codedallelefrequency freqtestedallele freqtestedalleleinhrs eafukb "
-    "freq frq af frequency",
+    "freq frq af frequency allelefrequency effectallelefrequencyfromsource allaf",
     n="n samplesize ntotal totaln totalsamplesize nsamples nanalyzed nanalysed obsct nmiss "
-    "nrsamples ncompletesamples neff",
-    cases="ncases ncase ncas nca casesn numcases cases",
-    controls="ncontrols ncontrol ncon nco nctrl controlsn numcontrols controls",
+    "nrsamples ncompletesamples numsamples ninformative nobs ns neff",
+    cases="ncases ncase ncas nca casesn numcases cases nevents nevent",
+    controls="ncontrols ncontrol ncon nco nctrl controlsn numcontrols controls ncensored ncensor",
     test="test",
+    keep="mrkeep",
 )
+EFFECTS = ("beta", "odds_ratio", "hazard_ratio", "z")
 
 # What R and pandas call a first column of row names, which may or may not be ids.
 UNNAMED = ("", "index", "unnamed0", "x", "v1", "rownames")
 
-# Words of names such as beta_women and se_women, which differ only in them.
-BETA_WORDS = frozenset({"beta", "effect"})
-SE_WORDS = frozenset({"se", "stderr", "sebeta"})
-ALLELE_WORDS = frozenset({"a", "allele", "ref", "alt", "minor", "major", "other"})
-
 # Pairs of allele columns that are known only by number or role: (effect, other).
 PAIRS = (("a1", "a2"), ("a1", "a0"), ("allele1", "allele0"), ("referenceallele", "otherallele"))
+# The same, where producers differ too much for the order to be more than a first guess.
+DOUBTFUL_PAIRS = (("allele1", "allele2"), ("alleleb", "allelea"))
 
 # Frequency columns that name their allele, by that allele's column.
 _FIRST = (
@@ -77,7 +85,7 @@ FREQUENCY_OF = _names(
     allele1=_FIRST,
     a2=_SECOND,
     allele2=_SECOND,
-    alt="afalt altaf altfreq altfreqs pooledaltaf",
+    alt="afalt altaf altfreq altfreqs pooledaltaf aaf altallelefrequency altallelefreq",
     referenceallele="referenceallelefreq refallelefrequency",
 )
 
@@ -86,13 +94,15 @@ FREQUENCY_OF = _names(
 class Layout:
     """A file is of this layout if it has all of `signs`. `roles` replace GENERAL's entries.
 
-    With `group`, a pattern that finds a file's populations or traits, `{}` stands for the chosen.
+    A file with any of `unless` is not. With `group`, a pattern that finds a file's populations or
+    traits, `{}` stands for the chosen.
     """
 
     name: str
     signs: str
     roles: dict[str, tuple[str, ...]] = field(default_factory=dict)
     group: str | None = None
+    unless: str = ""
 
 
 _SAIGE = _names(
@@ -104,10 +114,11 @@ _SAIGE = _names(
 )
 _ALT = _names(effect_allele="alt", other_allele="ref")
 _METAL = _names(effect_allele="allele1", other_allele="allele2")
-_NEALE = _ALT | _names(alleles_in="variant", flag="lowconfidencevariant")
+_LAST_OF_ID = _names(alleles="variantid variant")
+_NEALE = _ALT | _names(flag="lowconfidencevariant") | _LAST_OF_ID
 
 LAYOUTS = (
-    Layout("GWAS-VCF", "chrom pos ref alt es", _ALT | _names(z="ez", n="ss", cases="nc")),
+    Layout("GWAS-VCF", "chrom pos ref alt es", _ALT | _names(z="ez", n="ss ns", cases="nc")),
     Layout(
         "GWAS Catalog, harmonised",
         "hmeffectallele hmotherallele",
@@ -141,28 +152,14 @@ LAYOUTS = (
         ),
         group=r"beta_(AFR|AMR|CSA|EAS|EUR|MID|meta|meta_hq)",
     ),
-    Layout(
-        "TwoSampleMR",
-        "snp",
-        {
-            role: tuple(f"{name}{{}}" for name in names)
-            for role, names in _names(
-                chromosome="chr",
-                position="pos",
-                effect_allele="effectallele",
-                other_allele="otherallele",
-                beta="beta",
-                se="se",
-                p="pval",
-                frequency="eaf",
-                n="samplesize",
-                cases="ncase",
-                controls="ncontrol",
-            ).items()
-        }
-        | _names(keep="mrkeep mrkeep{}", trait="id{}"),
-        group=r"beta[._](exposure|outcome)",
-    ),
+    Layout("BIG40", "a1 a2 pvallog10", _names(effect_allele="a2", other_allele="a1")),
+    Layout("GTEx", "variantid tssdistance slope", _LAST_OF_ID | _names(trait="geneid")),
+    Layout("Open Targets", "studyid variantid beta", _LAST_OF_ID),
+    Layout("eQTL Catalogue", "moleculartraitid ref alt", _ALT),
+    Layout("regenie", "ref alt effect lcieffect", _ALT | _names(trait="trait")),
+    Layout("RAREMETALWORKER", "ref alt alteffsize", _ALT | _names(beta="alteffsize")),
+    Layout("GenomicSEM", "a1 a2 lhs rhs est"),
+    Layout("GCTA COJO", "snp refa b se", _names(effect_allele="refa")),
     Layout("OpenGWAS", "id trait rsid ea nea", _names(id="rsid", trait="id")),
     Layout("Neale lab", "variant minorallele lowconfidencevariant", _NEALE),
     Layout("Neale lab", "variant ytx", _NEALE),
@@ -214,12 +211,17 @@ LAYOUTS = (
     Layout("deCODE", "name rsids effectallele impmaf", _names(locus="name")),
     Layout("eQTLGen", "assessedallele zscore nrsamples", _names(trait="gene")),
     Layout("GCTA .ma", "snp a1 a2 freq b se"),
-    Layout("LDSC", "snp a1 a2 z n"),
+    Layout("LDSC", "snp a1 a2 z n", unless="chr bp beta or"),
 )
 FALLBACK = Layout("general", "")
 
 KNOWN_NAMES = frozenset(
     name
-    for names in (*GENERAL.values(), *PAIRS, *(each.signs.split() for each in LAYOUTS))
+    for names in (
+        *GENERAL.values(),
+        *PAIRS,
+        *DOUBTFUL_PAIRS,
+        *(each.signs.split() for each in LAYOUTS),
+    )
     for name in names
-) | {"betaexposure", "betaoutcome", "seexposure", "seoutcome"}
+)

@@ -1,195 +1,289 @@
 """Turns any GWAS into batches of rows with one meaning: an allele, its effect and the SE."""
 
-import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from contextlib import closing
 from dataclasses import dataclass
-from statistics import NormalDist
+from itertools import islice
 
 import numpy as np
 import polars as pl
 
-from deem_scale.arrays import Floats, Ints
+from deem_scale.arrays import Bools, Floats, Ints
 from deem_scale.errors import Caution, DeemError
-from deem_scale.sumstats import cells, identifiers
-from deem_scale.sumstats.columns import lacking, map_columns, require_identity
-from deem_scale.sumstats.delimited import LINE, MALFORMED
+from deem_scale.ld.genome_builds import named_build
+from deem_scale.sumstats import agreement, cell_parts, cells, traits
+from deem_scale.sumstats.columns import Mapped, map_columns
 from deem_scale.sumstats.format import Reason
-from deem_scale.sumstats.source import Gwas, option
-from deem_scale.sumstats.table import Advance, open_table
+from deem_scale.sumstats.layouts import EFFECTS, plain_name
+from deem_scale.sumstats.places import Chain, Place, places_of
+from deem_scale.sumstats.reading_plan import OF_THE_SNP, Planner
+from deem_scale.sumstats.source import Gwas, listed, option
+from deem_scale.sumstats.statistics import RATIOS, Numbers, are_ratios
+from deem_scale.sumstats.tables.base import FILE, LINE, MALFORMED, Frames
+from deem_scale.sumstats.tables.opening import open_table
+from deem_scale.sumstats.traits import Chooser, TraitColumns
+from deem_scale.textio.compression import Advance
 
-_Z_95 = NormalDist().inv_cdf(0.975)
-_P_ROWS = 200  # of each batch, to compare p with z
-_NUMERIC = ("beta", "odds_ratio", "se", "z", "p", "neg_log10_p", "frequency", "ci_low", "ci_high")
-_STATED = re.compile(r"Total(Cases|Controls)=(\d+(?:\.\d+)?(?:[eE]\+?\d\d?)?)")
+_SAMPLE_BYTES = 2**18
+_MOST_SAMPLES = 1000  # sorting can put many empty rows first
+_SAMPLE_ROWS = 2000
+_MOST_SAMPLED_COLUMNS = 200
+_LISTING_BATCHES = 32
 _DIGIT_BASES = {"1": "A", "2": "C", "3": "G", "4": "T"}
-_JOINT_TERM = r"^\s*(DOMDEV|ADDx)"
-_ADDITIVE = r"(?i)^\s*(ADD(ITIVE)?([-_](WGR|FIRTH|SPA|CONDTL)\S*)?|ALLELIC|TREND)\s*$"
 
 
 @dataclass(frozen=True)
-class Batch:
+class Rows:
+    """What is left of a batch once its text has been matched."""
+
     line: Ints
-    label: pl.Series  # the id as written, or the position
-    id: pl.Series
     chromosome: Ints  # 0 where unknown, as is position
     position: Ints
-    effect_allele: pl.Series
-    other_allele: pl.Series
     beta: Floats
     se: Floats
     n: Floats
     frequency: Floats
+    case_share: Floats
     reason: Ints
-    log_p: Floats  # of the first few rows only
+
+    @property
+    def usable(self) -> Bools:
+        """Whether a row has all that it needs, be it in the reference or not."""
+        return (self.reason == Reason.KEPT.value) | (self.reason >= Reason.NOT_IN_REFERENCE.value)
+
+    def name(self, at: int) -> str:
+        return f"line {self.line[at]}"
+
+
+@dataclass(frozen=True)
+class Batch(Rows):
+    label: pl.Series  # the id as written, or the position
+    id: pl.Series
+    effect_allele: pl.Series
+    other_allele: pl.Series
+    traits: pl.DataFrame  # the columns that could name a trait
+
+    def name(self, at: int) -> str:
+        return self.label[at] or ""
 
 
 class GwasReader:
-    def __init__(self, gwas: Gwas) -> None:
-        self.gwas, self.table = gwas, open_table(gwas)
-        self.name = self.table.name
-        mapped = map_columns(self.name, self.table.columns, gwas.columns or {}, gwas.population)
-        if gwas.population and not (mapped.has_groups or self.table.group):
-            raise DeemError(f"{self.name} has one set of results. Leave out the population option.")
-        self.layout, self.roles = mapped.layout, mapped.roles
-        self.cautions: list[Caution] = []
-        self._traits: set[str] = set()
-        sampled = list(dict.fromkeys(self.used_columns + mapped.id_candidates))
-        sample = self.table.sample(sampled, self.roles["effect_allele"])
-        id_is_given = "id" in (gwas.columns or {})
-        self.roles = identifiers.by_content(self.roles, mapped.id_candidates, sample, id_is_given)
-        require_identity(self.name, self.table.columns, self.roles)
-        self._comma = self._has_decimal_commas(sample)
-        self._digits = self._has_digit_alleles(sample)
-        stated = mapped.counts | {
-            role.lower(): float(count) for role, count in _STATED.findall(self.table.preamble)
-        }
-        complete = len(stated) == 2 or "StudyType=Continuous" in self.table.preamble
-        self._stated_n = sum(stated.values()) if complete and any(stated.values()) else np.nan
-        self._given_n = gwas.n or (gwas.cases or 0) + (gwas.controls or 0)
-        logistic = bool(
-            any(self._filled(sample, role) for role in ("case_frequency", "odds_ratio"))
-            or re.match(r"(?i)(log|ln).?o", self.roles.get("beta", ""))
-            or (self.layout == "PLINK 2" and "Z_STAT" in self.table.columns)
+    """`role` chooses among the studies of a table that has them side by side."""
+
+    def __init__(self, gwas: Gwas, role: str = "") -> None:
+        self.gwas, self.role, self.table = gwas, role, open_table(gwas, role)
+        self.name, self.other_traits = self.table.name, 0  # the rows that `trait` leaves out
+        mapped, sample = self._map(self.table.columns)
+        effects = [mapped.roles[each] for each in EFFECTS if each in mapped.roles]
+        cautions = []
+        if self._harmonisation_failed(effects, sample):
+            kept = (c for c in self.table.columns if c[:3].lower() != "hm_" or "rsid" in c.lower())
+            mapped, sample = self._map(list(kept))
+            text = f"has no value in {effects[0]}, so its original columns were read."
+            cautions.append(Caution("original-columns", f"{self.name} {text}"))
+        self.plan = plan = Planner(gwas, self.table, mapped, sample).plan()
+        self.layout, self.cautions = mapped.layout, cautions + plan.cautions
+        self.group = mapped.group or self.table.group
+        self.trait_columns = self._trait_columns(mapped, sample, plan.roles.values())
+        sample = cell_parts.with_parts(sample, plan.roles.values())
+        others = self._other_places(mapped, sample)
+        chain = Chain(gwas.chain) if gwas.chain else None
+        self.places = places_of(plan.roles, others, sample, plan.decimal_comma, chain)
+        self.place = self.places[0]
+        self.has_rsids = "id" in plan.roles and cells.hold_rsids(sample[plan.roles["id"]])
+        self._sample = sample.head(1)
+
+    @property
+    def roles(self) -> dict[str, str]:
+        unplaced = {r: c for r, c in self.plan.roles.items() if r not in ("position", "locus")}
+        return (
+            self.plan.roles if self.place == self.places[0] else unplaced | {**self.place.columns}
         )
-        counted = bool(gwas.cases or stated.get("cases") or self._filled(sample, "cases"))
-        self._keep_needed_roles(sample)
-        if "test" in self.roles and sample[self.roles["test"]].str.contains(_JOINT_TERM).any():
-            self._caution(
-                "joint-model",
-                "has dominance or interaction terms, so its additive effects are adjusted for them "
-                "and are not those that MR needs. Use a GWAS with the additive term alone.",
-            )
-        logistic |= "odds_ratio" in self.roles
-        self.binary = logistic or counted or "StudyType=CaseControl" in self.table.preamble
-        self.scale = "log odds ratio" if logistic else "beta"
-        if not self.roles.keys() & {"beta", "odds_ratio", "se"}:
-            self.scale = "standardised"
-            self._caution(
-                "standardised-scale",
-                "gives z without effects, so effects were derived from z and N. They are "
-                "standardised, so this trait's unit is its standard deviation.",
-            )
 
     @property
     def used_columns(self) -> list[str]:
-        return list(dict.fromkeys(self.roles.values()))
+        return self._stored(self.roles.values())
+
+    @property
+    def stated_build(self) -> str | None:
+        """Of the positions that are read, before any lifting."""
+        columns = list(self.place.columns.values())
+        in_ids = " ".join(self._sample[each][0] or "" for each in columns)
+        texts = (" ".join(columns).replace("G", " G"), in_ids, self.table.preamble, self.name)
+        return next(filter(None, map(named_build, texts)), None)
 
     def batches(self, size: int, advance: Advance = None) -> Iterator[Batch]:
-        for frame in self.table.batches(self.used_columns, size, advance):
+        plan, self.other_traits = self.plan, 0
+        checked = agreement.Agreement(self.name, plan.roles, plan.effect, plan.spread)
+        for frame in self.frames([self.place], size, advance):
             with np.errstate(all="ignore"):
-                batch = self._convert(frame)
+                batch = self.convert(frame, self.place)
+                first = slice(agreement.ROWS_A_BATCH)
+                beta = np.where(batch.reason[first], np.nan, batch.beta[first])
+                checked.add(self._numbers(frame.head(first.stop)), beta, batch.se[first])
             yield batch
+        self.cautions += checked.cautions()
         if self.table.doubtful_column in self.used_columns:
-            self._caution(
-                "no-final-line-end",
+            text = (
                 f"has no line end after its last row. If it was cut short there, rows are missing "
-                f"and the last {self.table.doubtful_column} is wrong; check its size.",
+                f"and the last {self.table.doubtful_column} is wrong; check its size."
             )
+            self.cautions.append(Caution("no-final-line-end", f"{self.name} {text}"))
 
-    def _caution(self, code: str, text: str) -> None:
-        self.cautions.append(Caution(code, f"{self.name} {text}"))
+    def frames(self, places: Iterable[Place], size: int, advance: Advance = None) -> Frames:
+        """The chosen trait's rows, with what `convert` needs for these places."""
+        names = [*self.plan.roles.values(), *(c for each in places for c in each.columns.values())]
+        for frame in self._chosen([*names, *self.trait_columns.names], size, advance):
+            yield cell_parts.with_parts(frame, dict.fromkeys(names))
 
-    def _filled(self, sample: pl.DataFrame, role: str) -> bool:
-        return role in self.roles and cells.text(sample[self.roles[role]]).count() > 0
-
-    def _has_decimal_commas(self, sample: pl.DataFrame) -> bool:
-        columns = [sample[self.roles[role]] for role in _NUMERIC if role in self.roles]
-        commas, points = (
-            sum(each.str.contains(f"[{mark}][0-9]").sum() for each in columns) for mark in ",."
+    def several_traits(self, column: str, seen: Iterable[str]) -> DeemError:
+        values = dict.fromkeys(seen)
+        with closing(self._chosen([column], 2**22)) as frames:
+            for frame in islice(frames, _LISTING_BATCHES):
+                values |= dict.fromkeys(traits.first_values(frame[column]))
+                if len(values) > traits.MOST_LISTED:
+                    break
+        names = sorted(values)
+        choice = option("trait", self.choosing(column, names[0]) if self._chooser else names[0])
+        where = "its files are" if column == FILE else f"column {column} holds"
+        return DeemError(
+            f"{self.name} has results for several traits: {where} "
+            f"{listed(names, traits.MOST_LISTED)}. Choose one, as with {choice}, or analyse each "
+            f"with `deem batch --scan{' outcome' * (self.role == 'outcome')}`. If they are all one "
+            f"trait, pass {option('columns', 'trait=')}."
         )
-        return commas > points
 
-    def _has_digit_alleles(self, sample: pl.DataFrame) -> bool:
-        seen = set(cells.text(sample[self.roles["effect_allele"]]).drop_nulls()) - {"0"}
-        return bool(seen & {"3", "4"}) and seen <= _DIGIT_BASES.keys()
+    @property
+    def chosen(self) -> dict[str, str]:
+        """The value in each column that the rows were chosen by."""
+        if not self._chooser:
+            return {}
+        return self._chooser.conditions or {
+            self._chooser.matched_column or "": self.gwas.trait or ""
+        }
 
-    def _keep_needed_roles(self, sample: pl.DataFrame) -> None:
-        """Effects come from beta, else the odds ratio, else z. Empty columns give way."""
-        roles, given = self.roles, self.gwas.columns or {}
+    def choosing(self, column: str, value: str) -> str:
+        """The trait option that narrows the present choice to this value."""
+        return ",".join(map("=".join, (self.chosen | {column: value}).items()))
 
-        def first(*choices: str) -> str | None:
-            present = [role for role in choices if role in roles]
-            filled = [role for role in present if role in given or self._filled(sample, role)]
-            return next(iter(filled or present), None)
-
-        if "ci_high" not in roles:
-            roles.pop("ci_low", None)
-        effect = first("beta", "odds_ratio", "z")
-        if effect == "z":
-            spread = "se" if self._filled(sample, "se") else None
-            sized = "n" in roles or roles.keys() >= {"cases", "controls"}
-            if not (spread or sized or self._given_n or self._stated_n > 0):
-                raise DeemError(f"{self.name} gives z but no sample size. Add {option('n', 'N')}.")
-        else:
-            spread = first("se", "ci_low", "z", "neg_log10_p", "p")
-            if spread is None:
-                raise lacking(self.name, self.table.columns, "the standard error", "se")
-        if spread == "p" and np.mean(cells.numbers(sample[roles["p"]], self._comma) > 1) > 0.02:
-            logarithms = option("columns", f"neg_log10_p={roles['p']}")
+    def _map(self, columns: list[str]) -> tuple[Mapped, pl.DataFrame]:
+        gwas = self.gwas
+        self._chooser: Chooser | None = None
+        asked = gwas.population if not self.table.group else None
+        mapped = map_columns(self.name, columns, gwas.columns or {}, asked or gwas.trait, self.role)
+        groups = {plain_name(each) for each in (mapped.group, self.table.group) if each}
+        if gwas.population and plain_name(gwas.population) not in groups:
             raise DeemError(
-                f"Column {roles['p']} of {self.name} has values above 1, so it does not hold p "
-                f"values. If it holds -log10 p, read it with {logarithms}."
+                f"{self.name} has no set of results called {gwas.population}. Leave out the "
+                f"population option, or choose among rows with {option('trait', gwas.population)}."
             )
-        if spread in ("p", "neg_log10_p"):
-            self._caution(
-                "se-from-p",
-                f"has no standard errors, so they were derived from the effect and {roles[spread]}"
-                ". That is only as exact as the digits of both.",
-            )
-        needed = {effect, spread, "ci_high" if spread == "ci_low" else first("p", "neg_log10_p")}
-        unneeded = {*_NUMERIC, "case_frequency"} - needed - {"frequency"}
-        if self._given_n:
-            unneeded |= {"n", "cases", "controls"}
-        elif not roles.keys() >= {"cases", "controls"}:
-            unneeded |= {"cases", "controls"}
-        if "other_allele" in roles or not roles.keys() >= {"ref", "alt"}:
-            unneeded |= {"ref", "alt"}
-        if roles.keys() >= {"chromosome", "position"} or roles.get("locus") == roles.get("id"):
-            unneeded.add("locus")
-        self.roles = {role: column for role, column in roles.items() if role not in unneeded}
+        named = self._stored([*mapped.roles.values(), *mapped.id_candidates, *mapped.positions])
+        sampled = list(dict.fromkeys([*named, *columns[:_MOST_SAMPLED_COLUMNS]]))
+        needed = mapped.roles.get("effect_allele") or next(
+            mapped.roles[each] for each in EFFECTS if each in mapped.roles
+        )
+        sample = self._first_rows(sampled, self._stored([needed])[0])
+        if gwas.trait and plain_name(gwas.trait) not in groups:
+            found = self._trait_columns(mapped, sample, mapped.roles.values())
+            self._chooser = Chooser(self.name, gwas.trait, columns, found)
+            sample = self._first_rows(sampled, self._stored([needed])[0])
+        return mapped, sample
 
-    def _convert(self, frame: pl.DataFrame) -> Batch:
-        column = {role: frame[name] for role, name in self.roles.items()}
-        if "trait" in column:
-            self._require_one_trait(column["trait"])
+    def _first_rows(self, columns: list[str], needed: str) -> pl.DataFrame:
+        """The first batch with a value in `needed`, or the first rows of the chosen trait."""
+        found: list[pl.DataFrame] = []
+        size = _SAMPLE_BYTES * (8 if self._chooser else 1)
+        with closing(self._chosen(columns, size)) as frames:
+            for frame in islice(frames, _MOST_SAMPLES):
+                found = [frame]
+                if cells.text(frame[needed]).count():
+                    break
+        if not found:
+            raise DeemError(f"{self.name} has a header but no rows. Pass a table of GWAS results.")
+        skipped = int(cells.text(found[0][needed]).is_not_null().arg_max() or 0)
+        return found[0].slice(skipped, _SAMPLE_ROWS)
+
+    def _chosen(self, names: Iterable[str], size: int, advance: Advance = None) -> Frames:
+        if not self._chooser:
+            yield from self.table.batches(self._stored(names), size, advance)
+            return
+        found = False
+        for frame in self.table.batches(
+            self._stored([*names, *self._chooser.columns]), size, advance
+        ):
+            kept = self._chooser(frame)
+            self.other_traits += frame.height - kept.height
+            if kept.height:
+                found = True
+                yield kept
+        if not found:
+            raise self._chooser.nothing_found()
+
+    def _stored(self, names: Iterable[str]) -> list[str]:
+        return list(dict.fromkeys(cell_parts.column_of(each, self.table.columns) for each in names))
+
+    def _harmonisation_failed(self, effects: list[str], sample: pl.DataFrame) -> bool:
+        if not effects[0].lower().startswith("hm_") or self.gwas.columns:
+            return False
+        originals = [each[3:] for each in effects if each[3:] in sample.columns]
+        filled = [any(cells.text(sample[c]).count() for c in each) for each in (effects, originals)]
+        return filled == [False, True]
+
+    def _trait_columns(
+        self, mapped: Mapped, sample: pl.DataFrame, used: Iterable[str]
+    ) -> TraitColumns:
+        if (self.gwas.columns or {}).get("trait") == "":
+            return TraitColumns()
+        known = [mapped.roles["trait"]] if "trait" in mapped.roles else []
+        known += [FILE] * self.table.has_unlike_files
+        taken = {*used, *mapped.foreign, *mapped.positions, LINE, MALFORMED}
+        taken |= {column for role, column in mapped.roles.items() if role != "test"}
+        return TraitColumns.among(sample, (c for c in sample.columns if c not in taken), known)
+
+    def _other_places(self, mapped: Mapped, sample: pl.DataFrame) -> list[dict[str, str]]:
+        roles, given = self.plan.roles, self.gwas.columns or {}
+        if given.keys() & {"chromosome", "position"}:
+            return []
+        if "id" in roles and cells.hold_rsids(sample[roles["id"]]) and not self.gwas.chain:
+            return []
+        columns = mapped.positions if "chromosome" in roles else []
+        pairs = [{"chromosome": roles["chromosome"], "position": each} for each in columns]
+        return pairs + [{"locus": each} for each in mapped.id_candidates]
+
+    def _numbers(self, frame: pl.DataFrame) -> Numbers:
+        column = {role: frame[name] for role, name in self.plan.roles.items()}
+        return Numbers(column, self.plan.decimal_comma)
+
+    def convert(self, frame: pl.DataFrame, place: Place) -> Batch:
+        plan, numbers = self.plan, self._numbers(frame)
+        column = numbers.column
         nothing = pl.repeat(None, frame.height, dtype=pl.String, eager=True)
         label = column.get("id", column.get("locus", nothing))
         ids = cells.ids(column.get("id", nothing))
-        chromosome, position = self._loci(column, label)
+        chromosome, position, turned = place.read(frame, plan.decimal_comma)
+        if place != self.places[0]:  # an id that is a position may be of the other build
+            ids = ids.set(ids.str.contains(cells.LOCUS).fill_null(False), None)
         if label.null_count() or ids.null_count():
-            place = (
+            spelt = (
                 pl.Series(chromosome).cast(pl.String) + ":" + pl.Series(position).cast(pl.String)
             )
-            label = cells.text(label).fill_null(place.set(pl.Series(position == 0), ""))
-        effect_allele, other_allele = self._alleles(column, nothing)
-        n = self._sizes(column, frame.height)
-        beta, se = self._effects(column, n)
-        frequency = cells.numbers(column.get("frequency", nothing), self._comma)
+            label = cells.text(label).fill_null(spelt.set(pl.Series(position == 0), ""))
+        effect_allele, other_allele = self._alleles(numbers, nothing, turned)
+        position[
+            turned & (effect_allele.str.len_bytes() != other_allele.str.len_bytes()).to_numpy()
+        ] = 0
+        if self.gwas.n or self.gwas.cases:
+            n = np.full(frame.height, plan.n)
+        else:
+            n = numbers.sizes(frame.height, plan.n, plan.roles.get("n", "").lower().endswith("eff"))
+        beta, se = numbers.effects(plan.effect, plan.spread, n)
+        frequency = cells.numbers(column.get("frequency", nothing), plan.decimal_comma)
         frequency[(frequency < 0) | (frequency > 1)] = np.nan
 
         # Later assignments win, so reasons go from last to first.
         reason = np.zeros(frame.height, np.uint8)
-        reason[ids.is_null().to_numpy() & (position == 0)] = Reason.NO_ID_OR_POSITION
+        unplaced = Reason.NOT_LIFTED if place.chain else Reason.NO_ID_OR_POSITION
+        reason[ids.is_null().to_numpy() & (position == 0)] = unplaced
         no_alleles = (effect_allele == "") | (effect_allele == other_allele)
         reason[no_alleles.to_numpy()] = Reason.NO_ALLELES
         reason[~((se > 1e-100) & (se < 1e100))] = Reason.NO_STANDARD_ERROR
@@ -199,124 +293,46 @@ class GwasReader:
                 marked = column[role].str.contains(rf"(?i)^\s*({mark})\s*$").fill_null(False)
                 reason[marked.to_numpy()] = Reason.FLAGGED_BY_SOURCE
         if "test" in column:
-            additive = cells.text(column["test"]).str.contains(_ADDITIVE).fill_null(True)
+            additive = cells.text(column["test"]).str.contains(OF_THE_SNP).fill_null(True)
             reason[~additive.to_numpy()] = Reason.OTHER_TEST
         reason[frame[MALFORMED].to_numpy()] = Reason.MALFORMED_ROW
-        log_p = self._log_p({role: each.head(_P_ROWS) for role, each in column.items()})
-        return Batch(
-            frame[LINE].to_numpy(),
-            label,
-            ids,
-            chromosome,
-            position,
-            effect_allele,
-            other_allele,
-            beta,
-            se,
-            n,
-            frequency,
-            reason,
-            log_p,
-        )
-
-    def _require_one_trait(self, names: pl.Series) -> None:
-        # The column's own name is left out, as it comes back where files were joined.
-        self._traits |= set(cells.text(names.unique()).drop_nulls()) - {names.name}
-        if len(self._traits) > 1:
-            examples = ", ".join(repr(each[:40]) for each in sorted(self._traits)[:3])
-            raise DeemError(
-                f"{self.name} has results for several traits: column {names.name} holds "
-                f"{examples}. Keep the rows of one."
-            )
-
-    def _loci(self, column: dict[str, pl.Series], label: pl.Series) -> tuple[Ints, Ints]:
-        if column.keys() >= {"chromosome", "position"}:
-            chromosome = cells.chromosomes(column["chromosome"])
-            position = cells.counts(column["position"], self._comma)
-        else:
-            chromosome, position = cells.loci(column.get("locus", label))
-        known = (chromosome > 0) & (position > 0) & (position < 2**31)
-        return chromosome, np.where(known, position, 0).astype(np.int32)
+        self._require_scale(numbers, beta, reason != Reason.OTHER_TEST)
+        figures = beta, se, n, frequency, numbers.case_shares(n), reason
+        texts = label, ids, effect_allele, other_allele, frame[self.trait_columns.names]
+        return Batch(frame[LINE].to_numpy(), chromosome, position, *figures, *texts)
 
     def _alleles(
-        self, column: dict[str, pl.Series], nothing: pl.Series
+        self, numbers: Numbers, nothing: pl.Series, turned: Bools
     ) -> tuple[pl.Series, pl.Series]:
+        column = numbers.column
         effect, other = column["effect_allele"], column.get("other_allele", nothing)
-        if "alleles_in" in column:
-            parts = column["alleles_in"].str.split_exact(":", 3).struct.unnest()
-            effect = parts[:, 3] if effect.name == self.roles["alleles_in"] else effect
-            other = parts[:, 2] if other.name == self.roles["alleles_in"] else other
         if "ref" in column:
             is_ref = effect.str.to_uppercase() == column["ref"].str.to_uppercase()
             is_ref &= (effect != column["alt"]).fill_null(True)
             other = column["alt"].zip_with(is_ref.fill_null(False), column["ref"])
-        if self._digits:
+        if self.plan.digit_alleles:
+            effect, other = (it.str.strip_chars().replace(_DIGIT_BASES) for it in (effect, other))
+        effect, other = cells.alleles(effect, other)
+        if turned.any():
+            where = pl.Series(turned)
             effect, other = (
-                each.str.strip_chars().replace(_DIGIT_BASES) for each in (effect, other)
+                it.replace(cells.COMPLEMENT).zip_with(where, it) for it in (effect, other)
             )
-        return cells.alleles(effect, other)
+        return effect, other
 
-    def _sizes(self, column: dict[str, pl.Series], rows: int) -> Floats:
-        n = np.full(rows, float(self._given_n or self._stated_n))
-        sources = [["n"], ["cases", "controls"]]
-        if self.roles.get("n", "").lower().endswith("eff"):
-            sources.reverse()
-        for roles in reversed(sources):
-            if column.keys() >= set(roles):
-                total = sum(cells.counts(column[role], self._comma) for role in roles)
-                n = np.where((total > 0) & np.isfinite(total), total, n)
-        return n
-
-    def _effects(self, column: dict[str, pl.Series], n: Floats) -> tuple[Floats, Floats]:
-        def read(role: str) -> Floats:
-            return cells.numbers(column[role], self._comma)
-
-        if not column.keys() & {"beta", "odds_ratio"}:
-            z = read("z")
-            se = read("se") if "se" in column else 1 / np.sqrt(n + z * z)
-            return z * se, se
-        ratio = "odds_ratio" in column
-        effect = read("odds_ratio" if ratio else "beta")
-        self._require_scale(effect[np.isfinite(effect)], ratio)
-        beta = np.log(effect) if ratio else effect
-        if "se" in column:
-            return beta, read("se")
-        if "ci_low" in column:
-            return beta, _se_from_interval(beta, np.array([read("ci_low"), read("ci_high")]))
-        if "z" in column:
-            return beta, np.abs(beta / read("z"))
-        from scipy.special import ndtri_exp
-
-        return beta, np.abs(beta) / -ndtri_exp(self._log_p(column) - np.log(2))
-
-    def _require_scale(self, effect: Floats, ratio: bool) -> None:
-        if ratio and np.count_nonzero(effect < 0) > 0.1 * len(effect):
-            name, role, cause = self.roles["odds_ratio"], "beta", "many values are negative"
-        elif not ratio and len(effect) >= 20 and effect.min() >= 0 and _centred_on_one(effect):
-            name, role = self.roles["beta"], "odds_ratio"
-            cause = "its values are all positive and centre on 1"
+    def _require_scale(self, numbers: Numbers, beta: Floats, additive: Bools) -> None:
+        effect = self.plan.effect
+        if effect in RATIOS and np.isnan(beta[additive]).mean() > 0.1:
+            values = numbers[effect][additive]
+            if np.count_nonzero(values < 0) <= 0.1 * np.isfinite(values).sum():
+                return
+            role, held, cause = "beta", "ratios", "many values are negative"
+        elif effect == "beta" and are_ratios(beta[additive]):
+            role, held, cause = "odds_ratio", "betas", "its values are all positive and centre on 1"
         else:
             return
+        name = self.plan.roles[effect]
         raise DeemError(
-            f"Column {name} of {self.name} does not hold {'odds ratios' if ratio else 'betas'}: "
-            f"{cause}. Read it with {option('columns', f'{role}={name}')}."
+            f"Column {name} of {self.name} does not hold {held}: {cause}. "
+            f"Read it with {option('columns', f'{role}={name}')}."
         )
-
-    def _log_p(self, column: dict[str, pl.Series]) -> Floats:
-        if "neg_log10_p" in column:
-            return -np.abs(cells.numbers(column["neg_log10_p"], self._comma)) * np.log(10)
-        return cells.log_p(column["p"], self._comma) if "p" in column else np.empty(0)
-
-
-def _se_from_interval(beta: Floats, ends: Floats) -> Floats:
-    """The ends may be those of beta or of the odds ratio. The right ones have beta between them."""
-    both = np.array([ends, np.log(ends)])
-    widths = np.abs(both[:, 1] - both[:, 0])
-    off_centre = np.nan_to_num(np.abs(both.mean(axis=1) - beta) / widths, nan=np.inf)
-    width = np.where(off_centre[0] <= off_centre[1], *widths)
-    return np.where(off_centre.min(axis=0) < 0.51, width / (2 * _Z_95), np.nan)
-
-
-def _centred_on_one(effect: Floats) -> bool:
-    low, middle, high = np.quantile(effect, [0.25, 0.5, 0.75])
-    return bool(0.8 < middle < 1.25 and high < 2 * low)

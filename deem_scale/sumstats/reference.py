@@ -8,12 +8,12 @@ import xxhash
 from numpy.typing import NDArray
 
 from deem_scale.errors import DeemError
+from deem_scale.sumstats import cells
 from deem_scale.sumstats.format import Reason
 from deem_scale.sumstats.reader import GwasReader
 from deem_scale.sumstats.source import Gwas, is_path
 
 MAX_INDEPENDENT_SNPS = 2_000_000
-_COMPLEMENT = {"A": "T", "C": "G", "G": "C", "T": "A"}
 
 
 class Reference(Protocol):
@@ -32,8 +32,9 @@ class Reference(Protocol):
 class FrameReference:
     """A reference held in memory, in a frame with the columns of `Reference.variants`."""
 
-    def __init__(self, name: str, frame: pl.DataFrame) -> None:
+    def __init__(self, name: str, frame: pl.DataFrame, *, is_panel: bool = True) -> None:
         self.name, self._frame, self.n_variants = name, frame, frame.height
+        self.is_panel = is_panel
         self.fingerprint = xxhash.xxh3_128_hexdigest(frame.write_csv().encode())
         self.genome_build: str | None = None
 
@@ -44,9 +45,14 @@ class FrameReference:
         return self._frame[start:stop]
 
 
+def is_panel(reference: Reference) -> bool:
+    """Else it was made from the exposure."""
+    return not isinstance(reference, FrameReference) or reference.is_panel
+
+
 def reference_from_gwas(gwas: Gwas) -> Reference:
     """The usable rows, with the effect allele as allele1, in an order of their own."""
-    reader = GwasReader(gwas)
+    reader = GwasReader(gwas, "exposure")
     parts, rows, reasons = [], 0, set()
     for batch in reader.batches(2**22):
         part = pl.DataFrame(
@@ -70,13 +76,13 @@ def reference_from_gwas(gwas: Gwas) -> Reference:
         causes = ", ".join(Reason(each).slug for each in sorted(reasons))
         raise DeemError(f"{reader.name} has no usable row ({causes}). Check its columns.")
     name = reader.name if is_path(gwas.source) else "the exposure"
-    return FrameReference(name, _each_snp_once(pl.concat(parts)))
+    return FrameReference(name, _each_snp_once(pl.concat(parts)), is_panel=False)
 
 
 def _each_snp_once(frame: pl.DataFrame) -> pl.DataFrame:
     """A SNP that is listed again, under another id or on the other strand, would count twice."""
     pair = [pl.col("allele1"), pl.col("allele2")]
-    other_strand = [each.replace(_COMPLEMENT) for each in pair]
+    other_strand = [each.replace(cells.COMPLEMENT) for each in pair]
     spellings = [a + "/" + b for strand in (pair, other_strand) for a, b in (strand, strand[::-1])]
     alleles = pl.when(pl.col("allele2") != "").then(pl.min_horizontal(spellings)).alias("alleles")
     new_site = pl.struct("chromosome", "position", alleles).is_first_distinct()

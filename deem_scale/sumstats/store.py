@@ -58,6 +58,7 @@ class AlignedGwas:
             metadata = json.loads(text.tobytes())
             self._offsets = {name: int(file[name].id.get_offset()) for name in COLUMNS}
             self._n_variants: int = metadata["n_variants"]
+            self._first_row: int = metadata.get("first_row", 0)
             self._left_out_batches: list[list[int]] = metadata["left_out_batches"]
             cautions = [Caution(**each) for each in metadata["info"]["cautions"]]
             self.info = GwasInfo(**metadata["info"] | {"cautions": cautions})
@@ -107,6 +108,15 @@ class AlignedGwas:
             )
 
     def _column(self, name: str, start: int, stop: int) -> NDArray[Any]:
+        start, stop = start - self._first_row, stop - self._first_row
+        if start >= 0 and stop <= self._n_variants:
+            return self._stored(name, start, stop)
+        values = np.full(stop - start, 0 if name == "palindrome" else np.nan, COLUMNS[name])
+        if (low := max(start, 0)) < (high := min(stop, self._n_variants)):
+            values[low - start : high - start] = self._stored(name, low, high)
+        return values
+
+    def _stored(self, name: str, start: int, stop: int) -> NDArray[Any]:
         dtype = np.dtype(COLUMNS[name])
         first_run, end_run = start // CHECKED_ROWS, -(-stop // CHECKED_ROWS)
         low, high = first_run * CHECKED_ROWS, min(end_run * CHECKED_ROWS, self._n_variants)
@@ -133,9 +143,10 @@ class AlignedGwas:
     def _require_format(self, file: h5py.File) -> None:
         if file.attrs.get("format") != gwas_format.FORMAT.encode():
             raise DeemError(f"{self.path} is HDF5, but not from `deem import`. Pass the GWAS text.")
-        if (version := file.attrs["format_version"]) != gwas_format.FORMAT_VERSION:
+        self.version = int(file.attrs["format_version"])
+        if not 1 <= self.version <= gwas_format.FORMAT_VERSION:
             raise DeemError(
-                f"{self.path} has format version {version}, and this release reads version "
+                f"{self.path} has format version {self.version}, and this release reads up to "
                 f"{gwas_format.FORMAT_VERSION}. Upgrade deem-scale."
             )
 

@@ -3,9 +3,9 @@
 import numpy as np
 
 from deem_scale.arrays import Bools, Floats, Ints
-from deem_scale.errors import Caution, DeemError
 from deem_scale.sumstats.format import Palindrome
-from deem_scale.sumstats.source import option
+from deem_scale.sumstats.index import FLIPPED, PALINDROME, SWAPPED
+from deem_scale.sumstats.settling import UNMATCHED
 
 AMBIGUOUS_FREQUENCY = 0.08  # within this of 0.5, a frequency does not tell the alleles apart
 MIN_EVIDENCE = 20  # SNPs
@@ -23,41 +23,39 @@ def sides(frequency: Floats, reference_frequency: Floats) -> Ints:
     return side(frequency) * side(reference_frequency)
 
 
-def opposed_share(side: Ints) -> float:
-    clear, opposed = np.count_nonzero(side), np.count_nonzero(side < 0)
+def opposed_share(clear: int, opposed: int) -> float:
     return float(opposed / clear) if clear >= MIN_EVIDENCE or opposed >= MIN_OPPOSED else 0.0
 
 
-def check_frequencies(
-    name: str, roles: dict[str, str], opposed: float, only_minor: bool, allele_confirmed: bool
-) -> Caution | None:
-    """A caution means that the frequencies must not be used."""
-    if opposed < 0.3 and not (only_minor and opposed > 0.1):
-        return None
-    finding = (
-        f"In {name}, column {roles['frequency']} is opposite to the reference's frequency of the "
-        f"allele in {roles['effect_allele']} for {opposed:.0%} of SNPs"
-    )
-    if opposed > 0.8 and not (only_minor or allele_confirmed):
-        raise DeemError(
-            f"{finding}. Either the effects or only the frequencies refer to the other allele, and "
-            "the estimate's sign depends on which. Look it up in the study's notes, and state it "
-            f"with {option('columns', 'effect_allele=NAME')}."
-        )
-    cause = "It seems to be the minor allele's" if only_minor else "Check the alleles and ancestry"
-    return Caution("frequency-mismatch", f"{finding}, so it was not used. {cause}.")
+def settle_palindromes(
+    how: Ints, side: Ints, on_other_strand: int, noise: float
+) -> tuple[Ints, dict[str, int]]:
+    """The column `palindrome`, and the SNPs counted by how they were aligned."""
+    matched = how != UNMATCHED
+    palindromic = matched & (how & PALINDROME > 0)
+    plain = how[matched & ~palindromic]
+    flipped, swapped = (int(np.count_nonzero(plain & bit)) for bit in (FLIPPED, SWAPPED))
+    both = int(np.count_nonzero(plain & (FLIPPED | SWAPPED) == FLIPPED | SWAPPED))
+    codes = _codes(palindromic, side, len(plain) - flipped, flipped + on_other_strand, noise)
+    return codes, {
+        "same": len(plain) - flipped - swapped + both,
+        "swapped": swapped - both,
+        "strand-flipped": flipped,
+        "palindromic-as-labelled": int(np.count_nonzero(codes == Palindrome.AS_LABELLED.value)),
+        "palindromic-reversed": int(np.count_nonzero(codes == Palindrome.REVERSED.value)),
+        "palindromic-unresolved": int(np.count_nonzero(codes == Palindrome.UNRESOLVED.value)),
+    }
 
 
-def palindrome_codes(
-    palindromic: Bools, side: Ints, plain: int, flipped: int, noise: float
-) -> Ints:
+def _codes(palindromic: Bools, side: Ints, plain: int, flipped: int, noise: float) -> Ints:
     """`plain` and `flipped` count the other SNPs by strand; `noise` is their opposed share."""
     side = side[palindromic]
     strand = 0
     if plain + flipped >= MIN_EVIDENCE and max(plain, flipped) >= ONE_STRAND * (plain + flipped):
         strand = 1 if plain > flipped else -1
     # Some pipelines mend the strand of all SNPs but the palindromic ones.
-    if strand and opposed_share(side * strand) <= noise + 0.1:
+    against = opposed_share(int(np.count_nonzero(side)), int(np.count_nonzero(side == -strand)))
+    if strand and against <= noise + 0.1:
         side = np.where(side == -strand, 0, strand)
     codes = np.zeros(len(palindromic), np.uint8)
     by_side = [Palindrome.REVERSED, Palindrome.UNRESOLVED, Palindrome.AS_LABELLED]

@@ -48,3 +48,7 @@ def trimmed(cells: list[str]) -> list[str]:
 def heading(field: str) -> str:
     """A column's name without case, spaces or punctuation."""
     return re.sub(r"[^a-z0-9]", "", field.lower())
+
+
+def is_blank(line: str) -> bool:
+    return not line.strip(' \t,;"\xa0')

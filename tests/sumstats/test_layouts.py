@@ -10,10 +10,9 @@ import deem_scale
 from deem_scale.errors import DeemError
 from deem_scale.ld.store import LdStore
 from deem_scale.sumstats.columns import map_columns
-from deem_scale.sumstats.delimited import find_header
-from deem_scale.sumstats.layouts import KNOWN_NAMES
 from deem_scale.sumstats.reader import GwasReader
 from deem_scale.sumstats.source import Gwas
+from deem_scale.sumstats.tables.header import find_header
 from tests.sumstats.simulated import codes, effects, swapped
 
 # Each layout as column=content. Contents that are not fields of `written` stand for themselves.
@@ -213,7 +212,7 @@ def test_real_headers(shared, tmp_path):
     for line in (shared / "formats/headers_only_327_real_files.txt").read_bytes().split(b"\n")[:-1]:
         path.write_bytes(line.partition(b"\t")[2] + b"\n")
         try:
-            columns = find_header(str(path), KNOWN_NAMES).columns
+            columns = find_header(str(path), {}).columns
             roles = map_columns("file", columns, {}, None).roles
         except DeemError:
             continue

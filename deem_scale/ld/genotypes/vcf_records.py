@@ -18,6 +18,7 @@ from deem_scale.accelerate import kernel
 from deem_scale.arrays import Ints
 from deem_scale.errors import DeemError
 from deem_scale.ld.sources import reading
+from deem_scale.textio.binary_tables import open_bcf
 
 # CHROM, POS, ID, REF and ALT, and each person's copies of ALT; None if the id is not wanted.
 Record = tuple[list[str], Ints] | None
@@ -33,7 +34,7 @@ def read_header(path: Path) -> tuple[str, list[str]]:
     """The lines that begin with ##, and the names of the samples."""
     with reading(path, _KIND):
         if _is_bcf(path):
-            with closing(_open_bcf(path)) as file:
+            with closing(open_bcf(path)) as file:
                 return str(file.raw_header), list(file.samples)
         return _text_header(_lines(path))
 
@@ -126,7 +127,7 @@ def _parse_calls(text: Ints, copies: Ints) -> bool:
 
 
 def _bcf_records(path: Path, wanted: set[str] | None) -> Iterator[Record]:
-    with closing(_open_bcf(path)) as file:
+    with closing(open_bcf(path)) as file:
         for record in file:
             alternative = ",".join(record.ALT) or "."
             site = [record.CHROM, str(record.POS), record.ID or ".", record.REF, alternative]
@@ -136,18 +137,6 @@ def _bcf_records(path: Path, wanted: set[str] | None) -> Iterator[Record]:
                 raise _no_calls(path, site)
             else:
                 yield site, record.gt_types
-
-
-def _open_bcf(path: Path) -> Any:
-    try:
-        from cyvcf2.cyvcf2 import VCF, set_htslib_log_level
-    except ImportError:
-        raise DeemError(
-            f"Reading {path} needs cyvcf2, which is not installed. "
-            "Install it, or convert the file with `plink2 --make-bed`."
-        ) from None
-    set_htslib_log_level(0)
-    return VCF(str(path), gts012=True, strict_gt=True)
 
 
 def _no_calls(path: Path, site: list[str]) -> DeemError:

@@ -1,0 +1,1 @@
+"""Gives every form of file, and data frames, one face: named columns of text, in batches."""
