@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 from pathlib import Path
 
@@ -20,7 +21,8 @@ ROLES = ("selection", "exposure", "outcome")
 
 def test_the_public_surface_is_the_one_that_is_promised():
     promised = (RELEASED / "surface.txt").read_text("utf-8").splitlines()
-    assert set(promised) - set(surface()) == set(), "a promise is broken"
+    made_optional = {re.sub(r"=.*\)$", ")", each) for each in surface()}
+    assert set(promised) - set(surface()) - made_optional == set(), "a promise is broken"
     assert set(surface()) - set(promised) == set(), "add these to surface.txt, if they are for good"
 
 

@@ -28,14 +28,14 @@ class Cost:
     output: str = ""
 
 
-def run(*words: object, repeats: int = 1) -> Cost:
+def run(*words: object, repeats: int = 1, statuses: tuple[int, ...] = (0,)) -> Cost:
     """The median time and the largest peak of resident memory. Linux only."""
     costs = []
     for _ in range(repeats):
         with tempfile.NamedTemporaryFile() as log:
             command = [sys.executable, "-S", "-c", _LAUNCHER, log.name, *map(str, words)]
             done = subprocess.run(command, capture_output=True, text=True, check=False)
-            if done.returncode:
+            if done.returncode not in statuses:
                 raise SystemExit(f"{' '.join(map(str, words))} failed:\n{done.stderr}")
             costs.append([float(each) for each in Path(log.name).read_text().split()])
     seconds, megabytes = zip(*costs, strict=True)

@@ -67,9 +67,10 @@ class Agreement:
                 how = (
                     "in sign" if opposed else "on the effect, a ratio's being its natural logarithm"
                 )
+                se = f",se={self._roles['se']}" if opposed and "se" in self._roles else ""
                 raise DeemError(
                     f"Columns {used} and {other} of {self._name} disagree {how}. Look up which "
-                    f"is right, and pass {option('columns', f'{role}={other}')} or "
+                    f"is right, and pass {option('columns', f'{role}={other}{se}')} or "
                     f"{option('columns', f'{self._effect}={used}')}."
                 )
 

@@ -87,7 +87,10 @@ def completed(
 def by_content(
     roles: Mapping[str, str], candidates: Sequence[str], sample: pl.DataFrame
 ) -> dict[str, str]:
-    """Alleles that have no column may be in an id or a list, whose last is usually the effect's."""
+    """Alleles that have no column may be in an id or a list, whose last is usually the effect's.
+
+    A frequency that is numbered 1 says that it is the first.
+    """
     if "other_allele" in roles or roles.keys() >= {"effect_allele", "ref", "alt"}:
         return {}
     columns = [roles[role] for role in ("alleles", "id", "locus") if role in roles]
@@ -96,6 +99,8 @@ def by_content(
             first, last = cell_parts.ends_of(column)
             if "effect_allele" in roles:
                 return {"ref": first, "alt": last}
+            if frequency := _frequency_of("a1", {plain_name(it): it for it in sample.columns}):
+                return {"effect_allele": first, "other_allele": last, "frequency": frequency}
             return {"effect_allele": last, "other_allele": first}
     return {}
 

@@ -57,6 +57,8 @@ def map_columns(
         if match := _first(present, [it.format(plain_name(group or "")) for it in names]):
             roles[each] = match
     sets = {} if groups else effect_sets.labelled([c for c in columns if c not in roles.values()])
+    is_settled = "beta" in layout.roles and "beta" in roles  # by the producer's own notes
+    sets = {} if is_settled and not (asked or chosen.keys() & set(EFFECTS)) else sets
     taken = _set_to_read(name, sets, roles, chosen, asked, role)
     passed_over = []
     if taken:
@@ -79,9 +81,12 @@ def map_columns(
         candidates.append(columns[0])
         roles.setdefault("id", columns[0])
     roles = allele_columns.completed(roles | alleles, _overridden(roles | alleles, chosen), present)
-    roles = {role: column for role, column in (roles | chosen).items() if given.get(role) != ""}
+    roles = {role: column for role, column in roles.items() if given.get(role) != ""}
     if not roles.keys() & set(EFFECTS):
-        raise lacking(name, columns, "signed effects (beta, odds ratio or z)", "beta")
+        scores = " A score is no effect until it is divided by its variance." * ("score" in present)
+        raise DeemError(
+            f"{lacking(name, columns, 'signed effects (beta, odds ratio or z)', 'beta')}{scores}"
+        )
     _require_distinct(name, columns, roles)
     if "hmeffectallele" in present:
         _require_one_orientation(name, roles)

@@ -30,7 +30,7 @@ _ROLE_OF = {
     name: role
     for role, names in reversed(GENERAL.items())
     for name in names
-    if role not in ("id", "locus", "test")
+    if role not in ("id", "locus", "test") and not name.startswith("gwas")  # it may end a label
 } | {"a1": "a1", "a2": "a2"}
 
 
@@ -45,9 +45,12 @@ class EffectSet(NamedTuple):
 
     @property
     def is_whole(self) -> bool:
-        """A label that names an allele could turn the sign, so such a set is left to the user."""
-        has_both = self.roles.keys() & set(EFFECTS[:-1]) and self.roles.keys() & _SPREADS
-        return bool(has_both) and not self.words & _ALLELE_WORDS
+        return bool(self.roles.keys() & set(EFFECTS[:-1]) and self.roles.keys() & _SPREADS)
+
+    @property
+    def names_an_allele(self) -> bool:
+        """That could turn the sign, so only the user can choose such a set."""
+        return bool(self.words & _ALLELE_WORDS)
 
     @property
     def is_result(self) -> bool:
@@ -118,12 +121,15 @@ def choose(
                 return each
     primary = [each for each in whole if not each.words & _SECONDARY_WORDS]
     results = [each for each in whole if each.is_result]
-    if len(results) == 1:
+    if own_effect:  # all_OR beside a beta may be no more than the unadjusted ratio
+        results = [each for each in results if each.words != {"all"}]
+    if len(results) == 1 and not results[0].names_an_allele:
         return results[0]
     if not whole or (own_effect and own_effect != "z" and not results):
         return None
     if len(choices := primary or whole) == 1:
-        return choices[0]
+        return None if choices[0].names_an_allele else choices[0]
+    whole.sort(key=lambda each: "snp" not in words(each.label))  # and not a covariate's
     raise several(name, [each.label for each in whole])
 
 

@@ -18,6 +18,8 @@ def by_content(
     """`roles` with `id` and `locus` settled. `candidates` are in order of preference."""
     roles = dict(roles)
     placed = roles.keys() >= {"chromosome", "position"}
+    if not (placed or candidates):
+        candidates = [it.name for it in sample.select(pl.col(pl.String)) if _holds_own_loci(it)]
     loci = {each: np.count_nonzero(cells.loci(sample[each])[1] > 0) for each in candidates}
     if any(loci.values()):
         roles["locus"], placed = max(loci, key=loci.__getitem__), True
@@ -39,6 +41,11 @@ def by_content(
 def _count_rsids(column: pl.Series) -> int:
     found = cells.ids(column)
     return found.filter(found.str.contains(cells.RSID)).n_unique()
+
+
+def _holds_own_loci(column: pl.Series) -> bool:
+    own = column.filter(column.str.contains(cells.LOCUS)).n_unique() > len(column) / 2
+    return own and not _OF_ANOTHER_SNP.search(column.name)
 
 
 def _unnamed_rsids(sample: pl.DataFrame) -> list[str]:

@@ -58,7 +58,7 @@ GENERAL = _names(
     "eafhapmapceu codedallelefrequency freqtestedallele freqtestedalleleinhrs eafukb "
     "freq frq af frequency allelefrequency effectallelefrequencyfromsource allaf",
     n="n samplesize ntotal totaln totalsamplesize nsamples nanalyzed nanalysed obsct nmiss "
-    "nrsamples ncompletesamples numsamples ninformative nobs ns neff",
+    "nrsamples ncompletesamples numsamples ninformative nobs ns metapn neff",
     cases="ncases ncase ncas nca casesn numcases cases nevents nevent",
     controls="ncontrols ncontrol ncon nco nctrl controlsn numcontrols controls ncensored ncensor",
     test="test",
@@ -155,7 +155,7 @@ LAYOUTS = (
     Layout("BIG40", "a1 a2 pvallog10", _names(effect_allele="a2", other_allele="a1")),
     Layout("GTEx", "variantid tssdistance slope", _LAST_OF_ID | _names(trait="geneid")),
     Layout("Open Targets", "studyid variantid beta", _LAST_OF_ID),
-    Layout("eQTL Catalogue", "moleculartraitid ref alt", _ALT),
+    Layout("eQTL Catalogue", "moleculartraitid ref alt", _ALT | _names(twice_n="an")),
     Layout("regenie", "ref alt effect lcieffect", _ALT | _names(trait="trait")),
     Layout("RAREMETALWORKER", "ref alt alteffsize", _ALT | _names(beta="alteffsize")),
     Layout("GenomicSEM", "a1 a2 lhs rhs est"),

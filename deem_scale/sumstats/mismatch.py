@@ -41,7 +41,8 @@ class Meeting:
         tolerated = found.by_position / (3 if aligned < _LOW_MATCH_RATE * self.possible else 1)
         clashing = found.other_alleles_at_position > max(20, tolerated)
         stated = self._named_builds_differ and aligned < _LOW_MATCH_RATE * self.possible
-        placed = survey.in_reach and survey.placed
+        # Where most positions are the panel's, the builds agree and the alleles are at fault.
+        placed = survey.placed and 2 * found.other_alleles_at_position < survey.in_reach
         if placed and only_positions and (by_chance or clashing or stated):
             raise DeemError(
                 f"Only {aligned:,} SNPs of {name} match {self.reference.name}, by position alone, "
@@ -82,10 +83,11 @@ class Meeting:
     @property
     def _builds(self) -> str:
         builds = {"the file": self.reader.stated_build, "the panel": self.reference.genome_build}
-        return "; ".join(
-            f"{who} is on {build}" if build else f"{who} does not say if it is on GRCh37 or GRCh38"
-            for who, build in builds.items()
-        )
+        known = [f"{who} is on {build}" for who, build in builds.items() if build]
+        if len(known) == 1:
+            other = "GRCh38" if "GRCh37" in builds.values() else "GRCh37"
+            known += [f"{who} may be on {other}" for who, build in builds.items() if not build]
+        return "; ".join(known) or "one may be on GRCh37 and the other on GRCh38"
 
     @property
     def _lack_of_rsids(self) -> str:

@@ -49,7 +49,8 @@ class Orientation:
     def judge(self, name: str, roles: Mapping[str, str], basis: Basis) -> Judgement:
         opposed = strand.opposed_share(self._clear, self._opposed)
         holds = opposed < 0.3 and not (self._only_minor and opposed > 0.1)
-        cautions = [] if holds else [self._on_frequencies(name, roles, basis, opposed)]
+        is_maf = self._only_minor and "maf" in roles.get("frequency", "").lower()
+        cautions = [] if holds or is_maf else [self._on_frequencies(name, roles, basis, opposed)]
         if basis in (Basis.ASSUMED, Basis.DOUBTFUL) and not (holds and self._clear >= 3):
             cautions.append(self._on_assumption(name, roles, basis))
         return Judgement(cautions, holds, opposed)

@@ -59,7 +59,7 @@ class Guard:
         self._values = {name: dict[str, None]() for name in columns.names}
         self._step = -(-n_variants // _WATCHED_SNPS)
         slots = n_variants // self._step + 1 if columns.others else 0
-        self._z = np.full(slots, np.nan, np.float32)
+        self._effect = np.full(slots, np.nan, np.float32)
         self._first = np.zeros((len(columns.others), slots), np.uint32)
         self._repeats, self._changes = 0, np.zeros(len(columns.others), int)
         self._runs = {name: list[_Run]() for name in columns.others if self._may_run(name)}
@@ -73,7 +73,7 @@ class Guard:
         """Of the rows `where`. `row` is the reference's, or -1."""
         if not self._values:
             return
-        labels, row, z = batch.traits.filter(where), row[where], batch.beta[where] / batch.se[where]
+        labels, row, beta = batch.traits.filter(where), row[where], batch.beta[where]
         for name, values in self._values.items():
             if len(values) < 2:
                 values |= dict.fromkeys(first_values(labels[name]))
@@ -81,8 +81,8 @@ class Guard:
                 raise self._refusal(name, values)
         if self._columns.others:
             watched = np.flatnonzero((row >= 0) & (row % self._step == 0))
-            self._add_repeats(labels[watched], row[watched] // self._step, np.abs(z[watched]))
-            if self._repeats >= max(200, 0.3 * np.isfinite(self._z).sum()):
+            self._add_repeats(labels[watched], row[watched] // self._step, np.abs(beta[watched]))
+            if self._repeats >= max(200, 0.3 * np.isfinite(self._effect).sum()):
                 self._refuse_repeats()
         if not self._runs:
             return
@@ -98,20 +98,22 @@ class Guard:
             if _are_traits(runs, is_gene=bool(GENE.search(plain_name(name)))):
                 raise self._refusal(name, (run.value for run in runs))
 
-    def _add_repeats(self, labels: pl.DataFrame, slot: Ints, z: Floats) -> None:
+    def _add_repeats(self, labels: pl.DataFrame, slot: Ints, size: Floats) -> None:
         codes = np.array(
             [labels[name].hash().to_numpy() for name in self._columns.others], np.uint32
         )
-        new = np.flatnonzero(np.isnan(self._z[slot]))[::-1]  # so that the first is written last
-        self._z[slot[new]], self._first[:, slot[new]] = z[new], codes[:, new]
-        again = ~np.isclose(z, self._z[slot], rtol=1e-3)
+        new = np.flatnonzero(np.isnan(self._effect[slot]))[
+            ::-1
+        ]  # so that the first is written last
+        self._effect[slot[new]], self._first[:, slot[new]] = size[new], codes[:, new]
+        again = ~np.isclose(size, self._effect[slot], rtol=1e-3)
         self._repeats += int(again.sum())
         self._changes += (codes[:, again] != self._first[:, slot[again]]).sum(axis=1)
 
     def _refuse_repeats(self) -> None:
         if self._repeats < _FEWEST_REPEATS:
             return
-        many = self._repeats >= _REPEATED_SHARE * np.isfinite(self._z).sum()
+        many = self._repeats >= _REPEATED_SHARE * np.isfinite(self._effect).sum()
         for name, changes in zip(self._columns.others, self._changes, strict=True):
             if changes >= 0.9 * self._repeats and (many or self._columns.is_likely(name)):
                 raise self._refusal(name, self._values[name])

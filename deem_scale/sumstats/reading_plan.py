@@ -96,6 +96,8 @@ class Planner:
             roles |= {
                 role: each for role, each in found.items() if "other_allele" not in self._given
             }
+            if "alleles" in roles and "effect_allele" in found:
+                basis = Basis.DOUBTFUL  # a list has less of a convention than an id has
         if "effect_allele" not in roles:
             what = "the effect allele beyond doubt"
             raise lacking(self._name, self._table.columns, what, "effect_allele")
@@ -219,7 +221,7 @@ class Planner:
         unneeded |= {"ci_high"} if "ci_low" not in roles.keys() - unneeded else set()
         unneeded |= {"se"} if spread != "se" else set()
         if gwas.cases:
-            unneeded |= {"n", "cases", "controls"}
+            unneeded |= {"n", "twice_n", "cases", "controls"}
         elif "cases" not in roles:
             unneeded.add("controls")
         if gwas.n:

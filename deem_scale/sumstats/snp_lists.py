@@ -75,20 +75,20 @@ def _texts(flag: str, item: str, is_one_of_several: bool) -> Iterator[str]:
 
 
 def _in_file(path: Path) -> Iterator[str]:
-    """A table gives its column of ids. In a file of nothing but ids, each counts, as in PLINK."""
+    """A table gives its column of ids. In any other file each word counts, as in PLINK."""
     lines = (each for each in read_lines(path) if not (is_blank(each) or each.startswith("##")))
     rows = ([it.strip().strip("\"'") for it in split(line, separator_of(line))] for line in lines)
     sample = list(islice(rows, _SAMPLE))
     if not sample:
         raise DeemError(f"{path} lists no SNP. Put one id on each line.")
-    if all(_AN_ID.search(cell) for row in sample for cell in row if cell):
+    column, has_header = _id_column(sample)
+    if column is None or all(_AN_ID.search(cell) for row in sample for cell in row if cell):
         return chain.from_iterable(chain(sample, rows))
-    column, has_header = _id_column(path, sample)
     body = chain(sample[has_header:], rows)
     return (row[column] for row in body if len(row) >= -column and not row[0].startswith("#"))
 
 
-def _id_column(path: Path, sample: list[list[str]]) -> tuple[int, bool]:
+def _id_column(sample: list[list[str]]) -> tuple[int | None, bool]:
     """Counted from the end, as R writes no heading above row names."""
     rows = [row for row in sample if not row[0].startswith("#")] or sample
     width, names = len(rows[-1]), [plain_name(cell) for cell in sample[0]]
@@ -101,8 +101,7 @@ def _id_column(path: Path, sample: list[list[str]]) -> tuple[int, bool]:
                 > len(rows) / 3
             ):
                 return at, has_header
-    if named or width == 1:
+    if has_header or width == 1:
         return (named or [-1])[0], has_header
-    if width == 6 and rows[-1][3].isdecimal():  # PLINK's bim
-        return -5, False
-    raise DeemError(f"{path} has no column of SNP ids. Put one id, or CHR:POSITION, on each line.")
+    is_bim = width == 6 and rows[-1][3].isdecimal()
+    return -5 if is_bim else None, False

@@ -60,7 +60,7 @@ class Numbers:
 
     def sizes(self, rows: int, fallback: float, counts_first: bool) -> Floats:
         """Where no column gives N, it is `fallback`."""
-        n = np.full(rows, fallback)
+        n = self.count("twice_n") / 2 if "twice_n" in self else np.full(rows, fallback)
         sources = [["n"], ["cases", "controls"]]
         for roles in sources if counts_first else reversed(sources):
             if self.column.keys() >= set(roles):

@@ -54,7 +54,7 @@ def _codes(palindromic: Bools, side: Ints, plain: int, flipped: int, noise: floa
     if plain + flipped >= MIN_EVIDENCE and max(plain, flipped) >= ONE_STRAND * (plain + flipped):
         strand = 1 if plain > flipped else -1
     # Some pipelines mend the strand of all SNPs but the palindromic ones.
-    against = opposed_share(int(np.count_nonzero(side)), int(np.count_nonzero(side == -strand)))
+    against = opposed_share(int(np.count_nonzero(side)), int(np.count_nonzero(side * strand < 0)))
     if strand and against <= noise + 0.1:
         side = np.where(side == -strand, 0, strand)
     codes = np.zeros(len(palindromic), np.uint8)

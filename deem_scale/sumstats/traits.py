@@ -18,6 +18,7 @@ _SURE = re.compile(
     r"(trait|pheno(type)?|phecode|exposure|outcome|analyte|metabolite|biomarker|somamer|aptamer"
     r"|moleculartrait|endpoint)(id|name|code|label)?|id(exposure|outcome|selection)|studyid|seqid"
 )
+_SURE_IF_SHARED = re.compile(r"(probe|cpg|assay|protein)(id|name)?")  # else it is the SNP's own
 _LIKELY = re.compile(r"probe|prot|cpg|assay|transcript|feature|tissue|cell|term|test")
 GENE = re.compile(r"gene|symbol|ensembl|hgnc")
 NEARBY = re.compile(r"near|closest|mapped|annot")
@@ -43,7 +44,9 @@ class TraitColumns:
         sure, others, numeric = list(known), [], set()
         for name in (each for each in unused if each not in known):
             values = cells.text(sample[name]).drop_nulls()
-            if _SURE.fullmatch(plain_name(name)):
+            is_shared = len(values) == len(sample) and 2 * values.n_unique() <= len(values)
+            plain = plain_name(name)
+            if _SURE.fullmatch(plain) or (is_shared and _SURE_IF_SHARED.fullmatch(plain)):
                 sure.append(name)
             elif values.is_empty():
                 continue

@@ -72,7 +72,7 @@ def test_bytes_depend_on_neither_workers_nor_batches_nor_order(
     build(bed, blocks, tmp_path / "a", workers=1)
     monkeypatch.setattr(Panel, "batch_snps", 7)
     monkeypatch.setattr("deem_scale.ld.genotypes.variant_files._BATCH_BYTES", 100)
-    monkeypatch.setattr("deem_scale.textio.streams._PIECE", 100)
+    monkeypatch.setattr("deem_scale.textio.compression.PIECE", 100)
     shuffled = write_bed(tmp_path / "s", panel.take(np.random.default_rng(1).permutation(60)))
     build(shuffled, blocks, tmp_path / "b", workers=3)
     assert contents(tmp_path / "a") == contents(tmp_path / "b")

@@ -144,7 +144,8 @@ def test_scratch_files_are_removed_after_success_and_failure(study, tmp_path, mo
     ],
 )
 def test_mistakes_get_a_message_and_no_number(imported, words, message):
-    assert message in error_of("estimate", *flags(imported), *words)
+    others = {name: each for name, each in imported.items() if f"--{name}" not in words}
+    assert message in error_of("estimate", *flags(others), *words)
 
 
 def test_bad_files_get_a_message_and_no_number(study, imported, tmp_path):

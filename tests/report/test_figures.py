@@ -67,8 +67,8 @@ def test_the_users_settings_neither_change_nor_matter(result, tmp_path):
         assert dict.copy(matplotlib.rcParams) == before
 
 
-@pytest.mark.parametrize("odds", [False, True])
-def test_a_wild_or_unbounded_row_does_not_squash_the_forest(odds):
+@pytest.mark.parametrize("ratio", [None, "odds ratio"])
+def test_a_wild_or_unbounded_row_does_not_squash_the_forest(ratio):
     rows = [Estimate(f"m{n}", 0.3, [(0.2, 0.4)], 0.05) for n in range(8)]
     rows += [
         Estimate("wild", 900.0, [(-5e3, 7e3)], 3e3),
@@ -76,7 +76,7 @@ def test_a_wild_or_unbounded_row_does_not_squash_the_forest(odds):
         Estimate("failed", error="too few SNPs"),
     ]
     with canvas.house_style():
-        figure = forest(rows, ("Method", "SNPs"), ["10,000,000"] * len(rows), odds=odds)
+        figure = forest(rows, ("Method", "SNPs"), ["10,000,000"] * len(rows), ratio=ratio)
     low, high = figure.axes[0].get_xlim()
     assert -1 < low < 0 < 0.4 < high < 1
     assert not collisions(figure)

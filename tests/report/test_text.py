@@ -111,12 +111,25 @@ def test_the_methods_paragraph_says_which_of_two_snps_is_dropped(imported, selec
     assert f"dropping the {dropped}" in methods_text(found)[0][0]
 
 
-@pytest.mark.parametrize("scale, expected", [("log odds ratio", True), ("standardised", False)])
-def test_effects_from_z_scores_give_no_odds_ratio(result, scale, expected):
-    outcome = result.inputs["outcome"] | {"binary": True, "scale": scale}
-    binary = with_set(replace(result, inputs=result.inputs | {"outcome": outcome}), (-INF, 900))
-    said = " ".join(wording.answer(binary))
-    assert ("odds ratio of 1.49 (95% confidence interval 0 to ∞)" in said) == expected
+@pytest.mark.parametrize(
+    ("exposure", "outcome", "expected"),
+    [
+        ("unit", "sd", "0.40 standard deviations per unit of the exposure ("),
+        ("sd", "log-odds", "That is an odds ratio of 1.49 (95% confidence interval 0 to ∞)."),
+        ("unit", "log-hazard", "That is a hazard ratio of 1.49 ("),
+        ("unit", "risk-difference", "0.40 in risk, as a risk difference, per unit"),
+        ("log-odds", "unit", "For each doubling of the odds of BMI, it is 0.28 units ("),
+        ("log-odds", "log-odds", "doubling of the odds of BMI, it is an odds ratio of 1.32 ("),
+        ("log-hazard", "log-hazard", "doubling of the hazard of BMI, it is a hazard ratio of 1.32"),
+        ("risk-difference", "unit", "units per change in the exposure's risk from 0 to 1 ("),
+    ],
+)
+def test_the_answer_fits_each_pair_of_scales(result, exposure, outcome, expected):
+    scaled = with_set(replace(result, exposure_scale=exposure, outcome_scale=outcome), (-INF, 900))
+    said = " ".join(wording.answer(scaled))
+    assert expected in said
+    assert ("odds ratio" in said) == (outcome == "log-odds")
+    assert ("doubling" in said) == exposure.startswith("log")
 
 
 @pytest.mark.parametrize(

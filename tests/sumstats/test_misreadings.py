@@ -81,7 +81,7 @@ def test_a_named_effect_takes_its_own_se(align, truth):
     frame = written(truth, "SNP=rsid EA=ea OA=oa BETA=minus SE=0.5 BETA_women=beta SE_women=se")
     assert_read(align(frame, columns={"beta": "BETA_women"}), truth)
     assert_read(align(frame.drop("BETA", "SE")), truth)
-    with pytest.raises(DeemError, match=r"several sets of effects: BETA_men, BETA_women.*beta="):
+    with pytest.raises(DeemError, match=r"several sets of effects: men, women.*--population men"):
         align(frame.rename({"BETA": "BETA_men", "SE": "SE_men"}))
 
 
@@ -105,7 +105,7 @@ def test_harmonised_and_original_columns_are_never_paired(align, truth, given):
 )
 def test_several_traits_in_one_table_are_not_pooled(align, truth, layout):
     assert align(written(truth.with_columns(trait=pl.lit("a")), layout)).info.n_aligned == 400
-    with pytest.raises(DeemError, match=r"several traits.*'0', '1'"):
+    with pytest.raises(DeemError, match=r"several traits.*0, 1"):
         align(written(truth.with_columns(trait=ROW // 399), layout))
 
 

@@ -11,7 +11,7 @@ import pytest
 import zstandard
 
 from deem_scale.errors import DeemError
-from deem_scale.textio import streams
+from deem_scale.textio import compression, streams
 from tests.sumstats.simulated import codes, effects, panel_of, simulate
 
 
@@ -140,12 +140,12 @@ def test_batch_size_changes_nothing(align):
 
 
 def test_limits(align, monkeypatch, table):
-    monkeypatch.setattr(streams, "ALWAYS_ALLOWED_BYTES", 2**20)
+    monkeypatch.setattr(compression, "ALWAYS_ALLOWED_BYTES", 2**20)
     for content, cause in [
         (gzip.compress(table.encode() + b"\n" * 2**24), "expands more than"),
         (b"x" * (2**23 + 1), "line longer"),
         (b"snp\tbeta" + b"\tx" * 5000 + b"\n", "more than 5000 columns"),
-        (zipped(table, "other.txt"), "holds 2 files"),
+        (zipped(table, "other.txt"), "its files are gwas.txt, other.txt"),
         (zipped(table, "[Content_Types].xml"), "spreadsheet"),
         (b"\x01\x02\x00\x00", "binary data"),
         (b"", "is empty"),
@@ -156,7 +156,7 @@ def test_limits(align, monkeypatch, table):
 
 
 def test_lines_do_not_depend_on_where_pieces_end(tmp_path, monkeypatch):
-    monkeypatch.setattr(streams, "_PIECE", 3)
+    monkeypatch.setattr(compression, "PIECE", 3)
     (path := tmp_path / "lines").write_bytes("ab\r\n\r\né\rlast\r".encode() + b"\xe9\r")
     assert list(streams.read_lines(path)) == ["ab", "", "é", "last", "é"]
 

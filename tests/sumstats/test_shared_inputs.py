@@ -9,7 +9,8 @@ import pytest
 
 import deem_scale
 from deem_scale.result import wording
-from tests.command import flags, run
+from tests.command import error_of, flags, json_of, run
+from tests.sumstats.advice import advised
 
 ROLES = ("selection", "exposure", "outcome")
 
@@ -53,3 +54,15 @@ def test_each_case_meets_its_expectation(cases, shared, chr22):
 def test_a_binary_outcome_gets_its_odds_ratio(cases, chr22, name):
     result = deem_scale.estimate(ld=chr22, **cases[name]["files"])
     assert "an odds ratio of 1.40" in " ".join(wording.answer(result))
+
+
+def test_each_real_gwas_is_read_with_no_flag_or_the_one_advised(shared, chr22, tmp_path):
+    files = sorted((shared / "data/gwas_chr22").glob("*.gz"))
+    for file in files:
+        words = ["import", file, "--ld", chr22, "--out", tmp_path / f"{file.name}.h5"]
+        if file.name.startswith("GIANT"):
+            ((flag, columns),) = advised(error_of(*words))
+            assert "effect_allele=5,other_allele=6,n=8,beta=9,se=10" in columns
+            words += [flag, columns]
+        assert json_of(*words)["n_aligned"] > 500
+    assert len(files) == 11

@@ -42,8 +42,8 @@ def test_other_files_are_refused(align, truth, tmp_path):
     with pytest.raises(DeemError, match="another LD store"):
         aligned.require_reference(panel_of(truth[1:]))
     with h5py.File(aligned.path, "r+") as file:
-        file.attrs["format_version"] = 2
-    with pytest.raises(DeemError, match="format version 2"):
+        file.attrs["format_version"] = 3
+    with pytest.raises(DeemError, match="format version 3"):
         AlignedGwas(aligned.path)
     h5py.File(aligned.path, "w").close()
     with pytest.raises(DeemError, match="not from `deem import`"):

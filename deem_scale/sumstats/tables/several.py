@@ -46,7 +46,8 @@ class Several(Table):
             last = 0
             for frame in table.batches(own or table.columns[:1], size):
                 last = frame[LINE][-1]
-                yield frame.with_columns(pl.col(LINE) + before, pl.lit(name).alias(FILE))
+                named = [pl.lit(name).alias(FILE)] * (FILE in columns)
+                yield frame.with_columns(pl.col(LINE) + before, *named)
             before += last
             self.doubtful_column = self.doubtful_column or table.doubtful_column
             if advance:

@@ -24,7 +24,9 @@ class _Typed(Table):
         step = max(1, size // _BYTES_PER_ROW)
         for start in range(0, self.extent, step):
             try:
-                frame = pl.DataFrame(map(_as_text, self._rows(columns, start, step)))
+                frame = pl.DataFrame(
+                    {it.name: _as_text(it) for it in self._rows(columns, start, step)}
+                )
             except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
                 raise self._unreadable(error) from error
             lines = pl.int_range(start + 1, start + 1 + frame.height).alias(LINE)
@@ -69,7 +71,7 @@ class DataFrame(_Typed):
             return self._frame.slice(start, count)[columns]
         part = self._frame.iloc[start : start + count]
         return pl.DataFrame(
-            _from_pandas(column, part.iloc[:, self.columns.index(column)]) for column in columns
+            {it: _from_pandas(it, part.iloc[:, self.columns.index(it)]) for it in columns}
         )
 
     def fingerprint(self, columns: list[str]) -> str:
