@@ -45,6 +45,9 @@ class ArrayLd:
     def read_blocks(self, blocks: range, *, in_slices: bool = False) -> Iterator[Ld]:
         return iter(self.matrices[blocks.start : blocks.stop])
 
+    def bytes_to_hold(self, *, in_slices):
+        return self.blocks.sizes**2 * (not in_slices)
+
 
 @dataclass(frozen=True)
 class ArrayGwas:

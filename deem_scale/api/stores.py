@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from deem_scale.ld.info import LdInfo
 from deem_scale.request.analysis import as_gwas
@@ -20,6 +20,7 @@ def build_ld(
     min_maf: float = 0.0,
     max_missing: float = 1.0,
     max_block_snps: int | None = None,
+    form: Literal["auto", "correlations", "genotypes"] = "auto",
     genome_build: str | None = None,
     overwrite: bool = False,
     workers: int | None = None,
@@ -48,6 +49,9 @@ def build_ld(
         Leave out SNPs with a larger share of genotypes missing.
     max_block_snps : int, optional
         Split blocks with more SNPs. By default given blocks stay whole.
+    form : {"auto", "correlations", "genotypes"}
+        What the store holds. By default a dense panel is kept as the people's genotypes, which
+        is far smaller and gives the same estimates, but is personal data.
     genome_build : str, optional
         "GRCh37" or "GRCh38", if you know it.
     overwrite : bool

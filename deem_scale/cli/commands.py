@@ -62,6 +62,12 @@ def ld() -> None:
 @option("--min-maf", default=0.0, help="Leave out SNPs with a rarer minor allele.")
 @option("--max-missing", default=1.0, help="Leave out SNPs with a larger share missing.")
 @option("--max-block-snps", type=int, help="The largest block that is found automatically.")
+@option(
+    "--form",
+    type=click.Choice(["auto", "correlations", "genotypes"]),
+    default="auto",
+    help="What the store holds. Genotypes are smaller for a dense panel, but are personal data.",
+)
 @flags.together([flags.genome_build, flags.overwrite, flags.compute, flags.as_json])
 def build(as_json: bool, **arguments: Any) -> None:
     """Build an LD store from genotypes.

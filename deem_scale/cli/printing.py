@@ -48,6 +48,7 @@ def ld_info(info: LdInfo, as_json: bool, *last: str) -> None:
         ["Blocks", f"{info.n_blocks:,}, the largest with {info.largest_block:,} SNPs"],
         ["Chromosomes", ", ".join(map(str, info.chromosomes))],
         ["Genome build", info.genome_build or "not stated"],
+        ["Holds", info.form],
         ["Format", f"version {info.format_version}, fingerprint {info.fingerprint}"],
     ]
     _emit([*table(rows), *warning_lines(info.cautions), *last], plain(info), as_json)

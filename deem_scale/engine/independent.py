@@ -43,3 +43,6 @@ class IndependentLd:
 
     def read_blocks(self, blocks: range, *, in_slices: bool = False) -> Iterator[Ld]:
         return (identity for _ in blocks)
+
+    def bytes_to_hold(self, *, in_slices: bool) -> Ints:
+        return np.zeros(len(self.blocks), int)

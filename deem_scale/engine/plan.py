@@ -10,7 +10,6 @@ from deem_scale.diagnostics.contrasts import ROWS_AT_ONCE
 from deem_scale.engine.jobs import LdSource
 from deem_scale.engine.snp_table import BYTES_A_SNP
 from deem_scale.engine.survey import Survey
-from deem_scale.ld.format import SEGMENT_VALUES, triangle_size
 
 TASK_ROWS = 2**15  # long enough to hide dask's and the readers' overhead for each task
 
@@ -42,12 +41,10 @@ def task_blocks(ld: LdSource, wanted: Ints) -> list[range]:
     return runs
 
 
-def block_bytes(sizes: Ints, demand: Demand, work: Sequence[Ints], *, in_slices: bool) -> Ints:
+def block_bytes(ld: Ints, demand: Demand, work: Sequence[Ints]) -> Ints:
     """The peak while one block is worked on. `work` is what each estimator needs there."""
-    # The block before is freed only once the next has been read.
-    ld = 2 * (2 * SEGMENT_VALUES + (0 if in_slices else triangle_size(sizes)))
     diagnostics = 8 * demand.matched * np.minimum(demand.matched, ROWS_AT_ONCE)
-    return ld + np.max([4 * demand.candidates**2, *work], axis=0) + diagnostics
+    return ld + np.max([6 * demand.candidates**2, *work], axis=0) + diagnostics
 
 
 def run_bytes(ld: LdSource, runs: Sequence[range], jobs: int) -> int:

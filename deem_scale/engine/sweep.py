@@ -153,6 +153,6 @@ class Sweep:
     def _needs(self, in_slices: bool) -> Ints:
         procedures = set() if self.only_selects else {each.procedure for each in self.jobs}
         work = [each.block_bytes(self._demand) for each in procedures]
-        needs = plan.block_bytes(self.ld.blocks.sizes, self._demand, work, in_slices=in_slices)
+        needs = plan.block_bytes(self.ld.bytes_to_hold(in_slices=in_slices), self._demand, work)
         besides = plan.run_bytes(self.ld, self._runs, len(self.jobs))
         return needs * (self._demand.matched > 0) + besides

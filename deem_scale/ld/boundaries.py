@@ -9,7 +9,6 @@ import numpy as np
 from deem_scale.accelerate import kernel
 from deem_scale.arrays import Bools, Floats, Ints
 from deem_scale.errors import DeemError
-from deem_scale.ld.correlation import correlate
 from deem_scale.ld.format import R_SCALE, Blocks
 from deem_scale.ld.genotypes.panel import Panel
 from deem_scale.runtime.execution import Executor
@@ -18,7 +17,7 @@ _NOISE_CHI_SQUARE = 10  # n r² below this is taken for sampling noise and count
 _BAND_ROWS = 512
 _UNREACHABLE = -(2**62)
 _DEFAULT_SPAN = 3_000_000  # base pairs; the default cap is the SNPs in this much, within:
-_DEFAULT_CAPS = (1_000, 10_000)
+_DEFAULT_CAPS = (1_000, 6_000)
 _FLANK_SNPS = 30
 _MOST_PROBES = 100
 _FEWEST_PROBES = 15
@@ -66,7 +65,11 @@ def split_blocks(
                 f"{blocks.name(block)} cannot be split into blocks of at most {limits.largest:,} "
                 "SNPs, because more share one position. Raise --max-block-snps."
             )
-    edges = np.unique(np.concatenate([blocks.edges, *found]))
+    return cut_at(blocks, np.concatenate([each for each in found if each is not None]), position)
+
+
+def cut_at(blocks: Blocks, rows: Ints, position: Ints) -> Blocks:
+    edges = np.union1d(blocks.edges, rows)
     parent = np.searchsorted(blocks.edges, edges[:-1], "right") - 1
     start = np.where(edges[:-1] == blocks.edges[parent], blocks.start[parent], position[edges[:-1]])
     stop = np.where(edges[1:] == blocks.edges[parent + 1], blocks.stop[parent], np.roll(start, -1))
@@ -164,5 +167,5 @@ def _ld_across(panel: Panel, places: list[int]) -> Floats:
     starts = np.arange(_FLANK_SNPS) * _FLANK_SNPS
     for row, out in zip(places, values, strict=True):
         before, after = panel.calls(row - _FLANK_SNPS, row), panel.calls(row, row + _FLANK_SNPS)
-        correlate(after, before, _FLANK_SNPS, out, starts)
+        after.correlate(before, _FLANK_SNPS, out, starts)
     return np.mean((values / R_SCALE) ** 2, axis=1)

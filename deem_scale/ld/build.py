@@ -1,5 +1,6 @@
 """Builds an LD store from genotypes."""
 
+import logging
 from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
@@ -8,10 +9,10 @@ import numpy as np
 
 from deem_scale.arrays import Bools, Floats, Ints
 from deem_scale.errors import Caution, DeemError
-from deem_scale.ld import boundaries, genome_builds
+from deem_scale.ld import boundaries, factor, genome_builds, thinning
 from deem_scale.ld.block_file import Regions, read_regions
 from deem_scale.ld.catalogue import OUTSIDE_BLOCKS, RARE, TOO_MANY_MISSING, Catalogue
-from deem_scale.ld.format import SEGMENT_VALUES, Blocks, checksum, triangle_size
+from deem_scale.ld.format import SEGMENT_VALUES, Blocks, Form, checksum, triangle_size
 from deem_scale.ld.genome_builds import Evidence
 from deem_scale.ld.genotypes.files import Fileset, find_filesets
 from deem_scale.ld.genotypes.opening import open_panel, read_header
@@ -22,9 +23,11 @@ from deem_scale.ld.writer import Provenance, Values, drafting, write_store
 from deem_scale.runtime.execution import Executor
 from deem_scale.textio.chromosomes import chromosome_name
 
+_log = logging.getLogger(__name__)
 _NOTABLE_SHARE_OUTSIDE = 0.05
 _NOTABLE_SHARE_MISSING = 0.05
 _POOR_BOUNDARY_RATIO = 0.5
+_GENOME_BP, _LARGE_BYTES, _MUCH_LARGER = 2.8e9, 2e9, 4
 
 
 def build_store(
@@ -38,6 +41,7 @@ def build_store(
     min_maf: float = 0.0,
     max_missing: float = 1.0,
     max_block_snps: int | None = None,
+    form: str = "auto",
     genome_build: str | None = None,
     overwrite: bool = False,
 ) -> None:
@@ -46,6 +50,8 @@ def build_store(
     By default given blocks stay whole, and automatic ones are capped by the density of SNPs.
     """
     _check_options(min_maf, max_missing, max_block_snps)
+    if form not in ("auto", "correlations", "genotypes"):
+        raise DeemError(f"--form must be auto, correlations or genotypes, not {form!r}.")
     stated_build = genome_builds.stated(genome_build)
     block_file, keep_file, extract_file = (
         None if name is None else Path(name).absolute() for name in (blocks, keep, extract)
@@ -73,14 +79,7 @@ def build_store(
             raise catalogue.nothing_left(name)
         layout = _lay_out(catalogue, genotypes, regions, max_block_snps, executor, cautions)
 
-        largest = int(layout.sizes.max())
-        task_bytes = genotypes.bytes_to_read(min(largest, 2 * genotypes.batch_snps))
-        values = Values(
-            partial(_compute, genotypes),
-            identity,
-            task_bytes + 4 * SEGMENT_VALUES,
-            whole_blocks=False,
-        )
+        values = _values(genotypes, layout, identity, form, catalogue)
         source = "+".join(sorted({fileset.kind for fileset in filesets}))
         provenance = Provenance(
             source, genotypes.n_people, build.build if build else None, cautions
@@ -185,7 +184,7 @@ def _survey(
     gappy = missing > max_missing
     rare = np.minimum(frequency, 1 - frequency) < min_maf - 1e-12  # the limit itself passes
     kept_missing = float(missing[~gappy & ~rare].sum())
-    return frequency.astype(np.float32), gappy, rare, kept_missing, checksum(calls.planes)
+    return frequency.astype(np.float32), gappy, rare, kept_missing, checksum(calls.content)
 
 
 def _lay_out(
@@ -214,12 +213,40 @@ def _lay_out(
             cautions.append(Caution("blocks-cut-ld", message))
     if cap is None:
         return blocks
-    return boundaries.split_blocks(blocks, position, panel, boundaries.Limits(cap), executor)
+    return thinning.split_blocks(blocks, catalogue, panel, cap, executor)
+
+
+def _values(panel: Panel, blocks: Blocks, identity: str, form: str, snps: Catalogue) -> Values:
+    largest = int(blocks.sizes.max())
+    if form == "genotypes" or (form == "auto" and _is_dense(panel, blocks, snps.position)):
+        _log.info("The store will hold the panel's genotypes")
+        task_bytes = panel.bytes_to_read(2 * largest) + 4 * SEGMENT_VALUES
+        return Values(partial(_shuffled, panel), identity, task_bytes, False, panel.form)
+    task_bytes = panel.bytes_to_read(min(largest, 2 * panel.batch_snps)) + 4 * SEGMENT_VALUES
+    return Values(partial(_compute, panel), identity, task_bytes, whole_blocks=False)
+
+
+def _is_dense(panel: Panel, blocks: Blocks, position: Ints) -> bool:
+    """Whether a whole genome's correlations would be large, and much larger than genotypes."""
+    firsts = np.flatnonzero(np.diff(blocks.chromosome, prepend=0))
+    ends = blocks.edges[np.append(firsts, len(blocks))]
+    span = int((position[ends[1:] - 1].astype(int) - position[ends[:-1]]).sum()) + 1
+    size = Form().bytes_of(blocks.sizes)
+    is_large = size * max(_GENOME_BP / span, 1) > _LARGE_BYTES
+    return is_large and size > _MUCH_LARGER * panel.form.bytes_of(blocks.sizes)
+
+
+def _shuffled(panel: Panel, spans: Sequence[Span]) -> Iterator[tuple[Ints, float]]:
+    for span in spans:
+        yield (
+            factor.shuffled(panel.rows(span.first, span.first + span.size), panel.form).ravel(),
+            0.0,
+        )
 
 
 def _compute(panel: Panel, spans: Sequence[Span]) -> Iterator[tuple[Ints, float]]:
     for span in spans:
-        out = np.empty(span.n_values, np.int16)
+        out = np.empty(span.n_values(Form()), np.int16)
         starts = triangle_size(np.arange(span.low, span.high)) - triangle_size(span.low)
         panel.correlate(span.first + span.low, span.first + span.high, span.first, out, starts)
         yield out, 0.0

@@ -52,24 +52,26 @@ class Calls:
         """Of allele 1, but exactly 0 or 1 if the SNP does not vary."""
         return np.where(self.scale > 0, (self.mean + 1) / 2, self.mean == 1)
 
+    @property
+    def content(self) -> Ints:
+        return self.planes
 
-def bytes_per_snp(n_people: int) -> int:
-    """The most that reading a SNP into `Calls` allocates."""
-    return 5 * 8 * -(-n_people // 64) + 100
+    def __getitem__(self, at: Ints | slice) -> "Calls":
+        moments = self.n_missing[at], self.mean[at], self.scale[at]
+        return Calls(self.planes[at], self.n_people, *moments)
 
-
-def correlate(rows: Calls, columns: Calls, ahead: int, out: Ints, starts: Ints) -> None:
-    """Set out[starts[i] + j] to the stored r of row i and column j, for every j < ahead + i."""
-    width = int(np.clip(_TILE_BYTES // (16 * rows.planes.shape[2]), 32, 512)) // 32 * 32
-    _correlate(
-        (rows.planes, rows.n_missing, rows.mean, rows.scale * R_SCALE),
-        (columns.planes, columns.n_missing, columns.mean, columns.scale),
-        rows.n_people,
-        ahead,
-        width,
-        out,
-        starts,
-    )
+    def correlate(self, columns: "Calls", ahead: int, out: Ints, starts: Ints) -> None:
+        """Set out[starts[i] + j] to the stored r of SNP i and column j, for all j < ahead + i."""
+        width = int(np.clip(_TILE_BYTES // (16 * self.planes.shape[2]), 32, 224)) // 32 * 32
+        _correlate(
+            (self.planes, self.n_missing, self.mean, self.scale * R_SCALE),
+            (columns.planes, columns.n_missing, columns.mean, columns.scale),
+            self.n_people,
+            ahead,
+            width,
+            out,
+            starts,
+        )
 
 
 @intrinsic

@@ -12,7 +12,7 @@ from deem_scale.arrays import Ints
 from deem_scale.textio.chromosomes import chromosome_name
 
 FORMAT = "deem-ld"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # of a store of genotypes; one of correlations is still of version 1
 
 R_SCALE = 32767  # a correlation r is stored as round(r * R_SCALE)
 SEGMENT_VALUES = 2**21  # a segment holds whole blocks up to this size, or rows of one larger block
@@ -44,7 +44,7 @@ _FINGERPRINTED = (
 
 
 def segment_name(segment: int) -> str:
-    """The int16 array, of one chunk, with each SNP's r with the SNPs before it in its block."""
+    """The array, of one chunk, that has a run of SNPs' LD in the store's `Form`."""
     return f"ld/{segment}"
 
 
@@ -59,13 +59,42 @@ def checksum(content: Any) -> str:
 
 def fingerprint(attributes: Mapping[str, Any]) -> str:
     """Identifies a store by its content, wherever and whenever it was built."""
-    content = json.dumps({name: attributes[name] for name in _FINGERPRINTED}, sort_keys=True)
+    names = _FINGERPRINTED + ("genotype_bits",) * (attributes["format_version"] > 1)
+    content = json.dumps({name: attributes[name] for name in names}, sort_keys=True)
     return xxhash.xxh3_128_hexdigest(content.encode())
 
 
 def triangle_size(rows: Any) -> Any:
     """Values in the first `rows` rows of a block, which is also where row `rows` begins."""
     return rows * (rows - 1) // 2
+
+
+@dataclass(frozen=True)
+class Form:
+    """How LD is held: as the r of each SNP with those before it in its block, or as genotypes."""
+
+    n_people: int = 0
+    genotype_bits: int = 0  # 2 for calls, 8 for dosages, and 0 for correlations
+
+    @property
+    def name(self) -> str:
+        return "genotypes" if self.genotype_bits else "correlations"
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return np.dtype("u1" if self.genotype_bits else "<i2")
+
+    @property
+    def row_bytes(self) -> int:
+        """Calls are padded to whole words."""
+        return self.n_people if self.genotype_bits == 8 else 16 * -(-self.n_people // 64)
+
+    def values_in(self, rows: Any) -> Any:
+        """In the first `rows` rows of a block."""
+        return rows * self.row_bytes if self.genotype_bits else triangle_size(rows)
+
+    def bytes_of(self, sizes: Ints) -> int:
+        return self.dtype.itemsize * int(self.values_in(sizes).sum())
 
 
 def chunks_of(rows: Ints) -> Iterator[tuple[int, int, Ints]]:

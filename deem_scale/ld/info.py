@@ -23,3 +23,4 @@ class LdInfo:
     left_out: dict[str, int]
     n_monomorphic: int
     cautions: list[Caution]
+    form: str = "correlations"  # or "genotypes"

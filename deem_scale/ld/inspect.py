@@ -8,11 +8,18 @@ import numpy as np
 
 from deem_scale.errors import Caution
 from deem_scale.ld import format as ld_format
-from deem_scale.ld.format import CHUNK_ROWS, triangle_size
+from deem_scale.ld.format import CHUNK_ROWS
 from deem_scale.ld.info import LdInfo
 from deem_scale.ld.store import LdStore
 from deem_scale.runtime.progress import progress
 from deem_scale.textio.chromosomes import chromosome_name
+
+_HOLDS_GENOTYPES = Caution(
+    "holds-genotypes",
+    "This store holds the people's genotypes, and not only their correlations. It has no ids of "
+    "people, and their order differs in each block, but that does not make it anonymous. Share it "
+    "only as you may share the panel, or build it with --form correlations.",
+)
 
 
 def describe_store(location: str | os.PathLike[str]) -> LdInfo:
@@ -52,7 +59,9 @@ def _describe(store: LdStore) -> LdInfo:
             source=attributes["source"],
             left_out=dict(attributes["left_out"]),
             n_monomorphic=attributes["n_monomorphic"],
-            cautions=[Caution(**caution) for caution in attributes["cautions"]],
+            cautions=[Caution(**caution) for caution in attributes["cautions"]]
+            + [_HOLDS_GENOTYPES] * bool(store.form.genotype_bits),
+            form=store.form.name,
         )
     except (KeyError, TypeError, ValueError):
         raise store.damaged("zarr.json lacks part of its description") from None
@@ -78,10 +87,10 @@ def _expected_arrays(store: LdStore) -> dict[str, tuple[str, int, int]]:
         arrays[name] = dtype, length, min(length, CHUNK_ROWS)
     blocks, rows = store.blocks, store.segment_edges
     block = np.searchsorted(blocks.edges, rows, "right") - 1
-    before = np.append(0, np.cumsum(triangle_size(blocks.sizes)))[block]
-    lengths = np.maximum(1, np.diff(before + triangle_size(rows - blocks.edges[block])))
+    before = np.append(0, np.cumsum(store.form.values_in(blocks.sizes)))[block]
+    lengths = np.maximum(1, np.diff(before + store.form.values_in(rows - blocks.edges[block])))
     for segment, length in enumerate(lengths.tolist()):
-        arrays[ld_format.segment_name(segment)] = "<i2", length, length
+        arrays[ld_format.segment_name(segment)] = store.form.dtype.str, length, length
     return arrays
 
 

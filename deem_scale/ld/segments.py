@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from math import isqrt
 
 from deem_scale.errors import DeemError
-from deem_scale.ld.format import CHUNK_ROWS, SEGMENT_VALUES, Blocks, triangle_size
+from deem_scale.ld.format import CHUNK_ROWS, SEGMENT_VALUES, Blocks, Form, triangle_size
 
 MAX_BLOCK_SNPS = 100_000
 
@@ -19,9 +19,8 @@ class Span:
     low: int
     high: int
 
-    @property
-    def n_values(self) -> int:
-        return int(triangle_size(self.high) - triangle_size(self.low))
+    def n_values(self, form: Form) -> int:
+        return int(form.values_in(self.high) - form.values_in(self.low))
 
 
 @dataclass(frozen=True)
@@ -43,17 +42,18 @@ def describe_largest(blocks: Blocks) -> str:
     return f"The block {blocks.name(largest)} ({blocks.sizes[largest]:,} SNPs)"
 
 
-def plan_segments(blocks: Blocks) -> list[Segment]:
+def plan_segments(blocks: Blocks, form: Form) -> list[Segment]:
+    """A block of genotypes is never divided, as it is small for its SNPs."""
     runs: list[list[Span]] = []
     values_left = rows_left = -1
     for block, size in enumerate(blocks.sizes.tolist()):
         name, first = blocks.name(block), int(blocks.edges[block])
-        if triangle_size(size) <= SEGMENT_VALUES:
-            if triangle_size(size) > values_left or size > rows_left:
+        if (values := form.values_in(size)) <= SEGMENT_VALUES or form.genotype_bits:
+            if values > values_left or size > rows_left:
                 runs.append([])
                 values_left, rows_left = SEGMENT_VALUES, CHUNK_ROWS
             runs[-1].append(Span(name, first, size, 0, size))
-            values_left, rows_left = values_left - triangle_size(size), rows_left - size
+            values_left, rows_left = values_left - values, rows_left - size
             continue
         low, values_left = 0, -1
         while low < size:

@@ -6,7 +6,7 @@ zarr's own pipeline, and a missing chunk is an error here, where zarr would give
 
 import json
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,15 +14,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from deem_scale.arrays import Ints
+from deem_scale.arrays import Floats, Ints
 from deem_scale.errors import DeemError
 from deem_scale.ld import format as ld_format
-from deem_scale.ld.format import CHUNK_ROWS, Blocks, triangle_size
+from deem_scale.ld.format import CHUNK_ROWS, SEGMENT_VALUES, Blocks, Form
 
 if TYPE_CHECKING:
     import polars as pl
 
-    from deem_scale.ld.triangle import BlockLd, Slab
+    from deem_scale.ld.triangle import Slab
 
 VARIANT_COLUMNS = ("chromosome", "position", "id", "allele1", "allele2", "frequency")
 
@@ -39,6 +39,7 @@ class LdStore:
         self.n_variants: int = self.attributes["n_variants"]
         self.panel_size: int = self.attributes["panel_size"]
         self.genome_build: str | None = self.attributes.get("genome_build")
+        self.form = Form(self.panel_size, self.attributes.get("genotype_bits", 0))
 
     def __getstate__(self) -> dict[str, Any]:
         """A worker reads the tables and checksums itself, which keeps tasks small."""
@@ -94,14 +95,17 @@ class LdStore:
             for name, values in columns.items()
         )
 
-    def read_blocks(self, blocks: range, *, in_slices: bool = False) -> Iterator["BlockLd"]:
+    def read_blocks(
+        self, blocks: range, *, in_slices: bool = False
+    ) -> Iterator[Callable[[Ints, Ints], Floats]]:
         """The LD of a run of blocks.
 
         With `in_slices`, a block of several segments is never held whole: each use reads it anew.
         """
+        from deem_scale.ld.factor import FactorLd
         from deem_scale.ld.triangle import BlockLd
 
-        edges, segment_edges = self.blocks.edges, self.segment_edges
+        edges, segment_edges, form = self.blocks.edges, self.segment_edges, self.form
         values: Ints = np.empty(0, np.int16)
         loaded, offset = -1, 0
         for block in blocks:
@@ -114,9 +118,17 @@ class LdStore:
             if segment != loaded:
                 loaded, values = segment, self._segment(segment)
                 before = edges[np.searchsorted(edges, segment_edges[segment]) : block + 1]
-                offset = int(triangle_size(np.diff(before)).sum())
-            yield BlockLd.from_triangle(size, values[offset : offset + triangle_size(size)])
-            offset += triangle_size(size)
+                offset = int(form.values_in(np.diff(before)).sum())
+            own = values[offset : offset + form.values_in(size)]
+            yield FactorLd(own, form) if form.genotype_bits else BlockLd.from_triangle(size, own)
+            offset += len(own)
+
+    def bytes_to_hold(self, *, in_slices: bool) -> Ints:
+        """For each block. The block before is freed only once the next has been read."""
+        values = self.form.values_in(self.blocks.sizes)
+        if self.form.genotype_bits:  # also as they are worked on, and copies of some rows
+            return 2 * SEGMENT_VALUES + 8 * values + 2**24 * (self.form.genotype_bits == 8)
+        return 2 * (2 * SEGMENT_VALUES + values * (not in_slices))
 
     def chunk(self, key: str) -> NDArray[np.uint8]:
         """The verified bytes of one chunk."""
@@ -137,7 +149,9 @@ class LdStore:
         )
 
     def _segment(self, segment: int) -> Ints:
-        return self.chunk(ld_format.chunk_key(ld_format.segment_name(segment))).view("<i2")
+        return self.chunk(ld_format.chunk_key(ld_format.segment_name(segment))).view(
+            self.form.dtype
+        )
 
     def _slabs(self, segment: int, first: int, size: int) -> Iterator["Slab"]:
         while self.segment_edges[segment] < first + size:
@@ -174,10 +188,10 @@ class LdStore:
             raise self.damaged("zarr.json cannot be read") from None
         if attributes.get("format") != ld_format.FORMAT:
             raise DeemError(f"{self.name} is zarr, but not an LD store of ours. {make_one}")
-        if attributes.get("format_version") != ld_format.FORMAT_VERSION:
+        if attributes.get("format_version") not in range(1, ld_format.FORMAT_VERSION + 1):
             raise DeemError(
                 f"The LD store {self.name} has format version {attributes.get('format_version')}, "
-                f"and this release reads version {ld_format.FORMAT_VERSION}. Upgrade deem-scale."
+                f"and this release reads up to {ld_format.FORMAT_VERSION}. Upgrade deem-scale."
             )
         try:
             intact = attributes["fingerprint"] == ld_format.fingerprint(attributes)

@@ -19,12 +19,20 @@ from zipfile import BadZipFile
 import numpy as np
 import zarr
 
-from deem_scale.accelerate import kernel
 from deem_scale.arrays import Floats, Ints
 from deem_scale.errors import Caution, DeemError
 from deem_scale.ld import format as ld_format
 from deem_scale.ld.catalogue import LABELS, Catalogue, Labels
-from deem_scale.ld.format import CHUNK_ROWS, R_SCALE, SEGMENT_VALUES, Blocks, checksum, chunk_key
+from deem_scale.ld.format import (
+    CHUNK_ROWS,
+    R_SCALE,
+    SEGMENT_VALUES,
+    Blocks,
+    Form,
+    checksum,
+    chunk_key,
+)
+from deem_scale.ld.scores import add_squares
 from deem_scale.ld.segments import Segment, Span, describe_largest, plan_segments
 from deem_scale.runtime.execution import Executor
 from deem_scale.runtime.publish import flush, remove, staging
@@ -41,13 +49,14 @@ _SMALL_PANEL = 100
 
 @dataclass(frozen=True)
 class Values:
-    """Where the correlations come from."""
+    """Where the LD comes from."""
 
     # For each span, its packed values and the largest change that a repair made to an r.
     compute: Callable[[Sequence[Span]], Iterator[tuple[Ints, float]]]
     identity: str  # changes whenever the values might
     task_bytes: int
     whole_blocks: bool  # whether one task must have all the spans of a block
+    form: Form = Form()  # noqa: RUF009
 
 
 @dataclass(frozen=True)
@@ -93,9 +102,9 @@ def write_store(
     provenance: Provenance,
     executor: Executor,
 ) -> None:
-    folder, segments = scratch.parent, plan_segments(blocks)
+    folder, segments = scratch.parent, plan_segments(blocks, values.form)
     _clear_leftovers(folder, len(segments))
-    _require_space(folder, blocks)
+    _require_space(folder, values.form.bytes_of(blocks.sizes))
     catalogue.source_row.astype("<u4", copy=False).tofile(scratch / "source-rows")
     for name in LABELS:
         _create(folder, f"variants/{name}", "str", len(catalogue), CHUNK_ROWS)
@@ -144,6 +153,8 @@ def write_store(
 
     attributes = _attributes(catalogue, provenance, repairs)
     attributes |= {"n_blocks": len(blocks), "n_segments": len(segments)}
+    if bits := values.form.genotype_bits:
+        attributes |= {"format_version": ld_format.FORMAT_VERSION, "genotype_bits": bits}
     attributes["checksums"] = dict(sorted(checksums.items()))
     attributes["fingerprint"] = ld_format.fingerprint(attributes)
     remove(scratch)
@@ -166,7 +177,7 @@ def _attributes(
         cautions.append(Caution("ld-repaired", message))
     return {
         "format": ld_format.FORMAT,
-        "format_version": ld_format.FORMAT_VERSION,
+        "format_version": 1,
         "source": provenance.source,
         "panel_size": int(provenance.panel_size),
         "genome_build": provenance.genome_build,
@@ -187,9 +198,9 @@ def _clear_leftovers(folder: Path, n_segments: int) -> None:
         remove(path)
 
 
-def _require_space(folder: Path, blocks: Blocks) -> None:
+def _require_space(folder: Path, size: int) -> None:
     written = sum(path.stat().st_size for path in folder.glob("ld/*/c.0"))
-    needed = 2 * int(ld_format.triangle_size(blocks.sizes).sum()) - written
+    needed = size - written
     disk = shutil.disk_usage(folder)
     if disk.total and needed > disk.free:  # some network file systems report nothing
         raise DeemError(
@@ -221,23 +232,24 @@ def _write_labels(folder: Path, labels: Labels, chunk: int) -> None:
 
 
 def _write_piece(folder: Path, segments: Sequence[Segment], values: Values) -> None:
-    keys = [checksum(f"{__version__} {values.identity} {one}".encode()) for one in segments]
+    form = values.form
+    keys = [checksum(f"{__version__} {values.identity} {form} {one}".encode()) for one in segments]
     if all(_is_written(folder, one, key) for one, key in zip(segments, keys, strict=True)):
         return
     computed = values.compute([span for segment in segments for span in segment.spans])
     for segment, key in zip(segments, keys, strict=True):
         spans = segment.spans
         # zarr stores no chunk for an empty array, so a segment without values gets one zero.
-        packed = np.zeros(max(1, sum(span.n_values for span in spans)), "<i2")
+        packed = np.zeros(max(1, sum(span.n_values(form) for span in spans)), form.dtype)
         squares = np.zeros(spans[-1].first + spans[-1].high - spans[0].first, np.int64)
         repairs, offset = np.zeros(len(spans)), 0
         for place, span in enumerate(spans):
-            part = packed[offset : offset + span.n_values]
+            part = packed[offset : offset + span.n_values(form)]
             part[:], repairs[place] = next(computed)
-            _add_squares(part, span.low, span.high, squares[span.first - spans[0].first :])
-            offset += span.n_values
+            add_squares(part, span, form, squares[span.first - spans[0].first :])
+            offset += len(part)
         name = ld_format.segment_name(segment.number)
-        _create(folder, name, "<i2", len(packed), len(packed))[:] = packed
+        _create(folder, name, form.dtype.str, len(packed), len(packed))[:] = packed
         flush(folder / chunk_key(name))
         np.savez(
             _receipt(folder, segment),
@@ -288,16 +300,3 @@ def _collect_receipts(
             if change:
                 repairs[span.name] = round(change, 5)
     return checksums, ld_score, repairs
-
-
-@kernel
-def _add_squares(packed: Ints, low: int, high: int, sums: Ints) -> None:
-    offset = 0
-    for i in range(low, high):
-        row, total = packed[offset:], 0
-        for j in range(i):
-            square = row[j] * np.int64(row[j])
-            sums[j] += square
-            total += square
-        sums[i] += total
-        offset += i

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from deem_scale.errors import DeemError
 from deem_scale.ld import format as ld_format
-from deem_scale.ld.correlation import Calls, correlate
+from deem_scale.ld.correlation import Calls
 from deem_scale.ld.genotypes import packed
 from deem_scale.ld.genotypes.panel import Panel
 from deem_scale.ld.genotypes.vcf_records import _parse_calls
@@ -40,7 +40,7 @@ def test_bit_counts_give_mean_imputed_correlations(n_snps, n_people, missing):
     rows = packed.empty_rows(n_snps, n_people)
     packed.pack(copies.astype(np.int8), np.arange(n_people), rows)
     calls, out = Calls.from_packed(rows, n_people), np.zeros((n_snps, n_snps), np.int16)
-    correlate(calls, calls, 0, out.ravel(), np.arange(n_snps) * n_snps)
+    calls.correlate(calls, 0, out.ravel(), np.arange(n_snps) * n_snps)
     assert np.abs(out / 32767 - np.tril(slow_r(copies), -1)).max() <= HALF_STEP
 
 

@@ -8,7 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from deem_scale.errors import Caution, DeemError
-from deem_scale.ld.catalogue import NOT_EXTRACTED, Catalogue, read_ids
+from deem_scale.ld.catalogue import Catalogue, read_ids
+from deem_scale.ld.format import Form
 from deem_scale.ld.genotypes import variant_files, vcf, vcf_records
 from deem_scale.ld.genotypes.files import Fileset
 from deem_scale.ld.genotypes.panel import GenotypeFile, Panel
@@ -37,7 +38,11 @@ def open_panel(
 
     conversions = {
         number: vcf.Conversion(
-            fileset.genotypes, people_files[number], extract, scratch / f"vcf-{number}"
+            fileset.genotypes,
+            people_files[number],
+            extract,
+            scratch / f"vcf-{number}",
+            vcf_records.has_dosages(fileset.genotypes),
         )
         for number, fileset in enumerate(filesets)
         if fileset.kind == "vcf"
@@ -52,7 +57,8 @@ def open_panel(
             + (0 if wanted is None else 150 * len(wanted)),
             largest="Reading a VCF",
         )
-        catalogue.left_out[NOT_EXTRACTED] += sum(skipped)
+        for counts in skipped:
+            catalogue.left_out.update(counts)
 
     files = []
     for number, (fileset, (size, places)) in enumerate(zip(filesets, people, strict=True)):
@@ -69,12 +75,16 @@ def open_panel(
             np.save(offsets_file, np.append(0, np.concatenate(commas) + 2).cumsum(dtype=np.uintp))
         is_everyone = np.array_equal(places, np.arange(size))
         people_file = None if is_everyone else people_files[number]
+        is_matrix = number in conversions and conversions[number].has_dosages
         files.append(
-            GenotypeFile(fileset, size, catalogue.n_read - before, people_file, offsets_file)
+            GenotypeFile(
+                fileset, size, catalogue.n_read - before, people_file, offsets_file, is_matrix
+            )
         )
         files[-1].check()
     _refuse_overlap(catalogue)
-    return Panel(tuple(files), n_used, scratch / "panel-rows"), catalogue
+    form = Form(n_used, 8 if any(each.has_dosages() for each in files) else 2)
+    return Panel(tuple(files), form, scratch / "panel-rows"), catalogue
 
 
 def read_header(fileset: Fileset) -> str:

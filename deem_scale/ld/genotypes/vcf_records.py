@@ -1,4 +1,4 @@
-"""Reads the header and the genotype calls of a VCF or BCF.
+"""Reads the header and the genotypes of a VCF or BCF.
 
 Text is parsed here, and only BCF by cyvcf2: that library ends the process with a segmentation
 fault on some broken text, such as a last line that is cut short.
@@ -8,6 +8,7 @@ import codecs
 from collections.abc import Iterator
 from contextlib import closing
 from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -15,19 +16,23 @@ import numpy as np
 from isal import igzip
 
 from deem_scale.accelerate import kernel
-from deem_scale.arrays import Ints
+from deem_scale.arrays import Floats, Ints
 from deem_scale.errors import DeemError
+from deem_scale.ld.catalogue import MULTI_ALLELIC, NOT_EXTRACTED
 from deem_scale.ld.sources import reading
 from deem_scale.textio.binary_tables import open_bcf
 
-# CHROM, POS, ID, REF and ALT, and each person's copies of ALT; None if the id is not wanted.
-Record = tuple[list[str], Ints] | None
+# CHROM, POS, ID, REF and ALT, and each person's copies of ALT: int8 calls or float32 dosages,
+# negative where missing. Or else the reason that the record is left out.
+Record = tuple[list[str], Any] | str
+NO_GENOTYPES = "no-genotypes"
 
 _KIND = "a VCF or BCF file"
 _BGZF_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
 _LONGEST_LINE = 2**27
 _FIXED_COLUMNS = 9
 _TAB, _COLON, _DOT, _SLASH, _BAR, _ZERO, _NINE = b"\t:./|09"
+_MINUS, _PLUS, _E = b"-+e"
 
 
 def read_header(path: Path) -> tuple[str, list[str]]:
@@ -39,9 +44,17 @@ def read_header(path: Path) -> tuple[str, list[str]]:
         return _text_header(_lines(path))
 
 
-def read_records(path: Path, wanted: set[str] | None) -> Iterator[Record]:
+def read_records(path: Path, wanted: set[str] | None, dosages: bool) -> Iterator[Record]:
+    """With `dosages`, a record's DS is taken in place of its GT."""
     with reading(path, _KIND):
-        yield from (_bcf_records if _is_bcf(path) else _text_records)(path, wanted)
+        yield from (_bcf_records if _is_bcf(path) else _text_records)(path, wanted, dosages)
+
+
+def has_dosages(path: Path) -> bool:
+    """Whether most of the first records have them."""
+    with closing(read_records(path, None, True)) as records:  # type: ignore[type-var]
+        kinds = [it[1].dtype.kind for it in islice(records, 200) if not isinstance(it, str)]
+    return 2 * kinds.count("f") > len(kinds)
 
 
 def _open(path: Path) -> Any:
@@ -81,22 +94,29 @@ def _text_header(lines: Iterator[tuple[int, bytes]]) -> tuple[str, list[str]]:
     raise ValueError("its header has no tab-separated #CHROM line")
 
 
-def _text_records(path: Path, wanted: set[str] | None) -> Iterator[Record]:
+def _text_records(path: Path, wanted: set[str] | None, dosages: bool) -> Iterator[Record]:
     lines = _lines(path)
     copies = np.empty(len(_text_header(lines)[1]), np.int8)
+    amounts = np.empty(len(copies), np.float32)
     for number, line in lines:
         fields = line.split(b"\t", _FIXED_COLUMNS)
         if len(fields) <= _FIXED_COLUMNS or not all(fields[:5]):
             raise ValueError(f"line {number:,} has too few columns")
         site = [field.decode(errors="replace") for field in fields[:5]]
         if wanted is not None and site[2] not in wanted:
-            yield None
+            yield NOT_EXTRACTED
             continue
-        if fields[8].partition(b":")[0] != b"GT":
-            raise _no_calls(path, site)
-        if not _parse_calls(np.frombuffer(fields[9], np.uint8), copies):
+        keys, text = fields[8].split(b":"), np.frombuffer(fields[9], np.uint8)
+        if dosages and b"DS" in keys and "," not in site[4]:
+            if not _parse_dosages(text, keys.index(b"DS"), keys[0] == b"GT", amounts):
+                raise ValueError(f"line {number:,} does not have a dosage for each of the samples")
+            yield site, amounts
+        elif keys[0] != b"GT":
+            yield MULTI_ALLELIC if "," in site[4] else NO_GENOTYPES
+        elif _parse_calls(text, copies):
+            yield site, copies
+        else:
             raise ValueError(f"line {number:,} does not have a call for each of the samples")
-        yield site, copies
 
 
 @kernel
@@ -126,21 +146,56 @@ def _parse_calls(text: Ints, copies: Ints) -> bool:
     return at > len(text)
 
 
-def _bcf_records(path: Path, wanted: set[str] | None) -> Iterator[Record]:
+@kernel
+def _parse_dosages(text: Ints, field: int, has_calls: bool, amounts: Floats) -> bool:
+    """As `_parse_calls`. A dosage beside a haploid call counts twice."""
+    at = 0
+    for person in range(len(amounts)):
+        if at >= len(text):
+            return False
+        now, is_haploid, digits, places, power = 0, has_calls and text[at] != _DOT, 0, -1, 0
+        value, sign, exponent_sign = 0.0, 1, 0
+        while at < len(text) and text[at] != _TAB:
+            character = text[at]
+            at += 1
+            if character == _COLON:
+                now += 1
+            elif now != field:
+                is_haploid &= now > 0 or character not in (_SLASH, _BAR)
+            elif _ZERO <= character <= _NINE and exponent_sign:
+                power = min(10 * power + character - _ZERO, 300)
+            elif _ZERO <= character <= _NINE:
+                value, digits = 10 * value + (character - _ZERO), digits + 1
+                places += places >= 0
+            elif character == _DOT and places < 0:
+                places = 0
+            elif character | 32 == _E and digits:
+                exponent_sign = 1
+            elif character == _MINUS:
+                sign, exponent_sign = (sign, -1) if exponent_sign else (-1, 0)
+            elif character != _PLUS:
+                return False
+        at += 1
+        value *= sign * 10.0 ** (exponent_sign * power - max(places, 0))
+        amounts[person] = value * (1 + (is_haploid and value <= 1)) if digits else -1
+    return at > len(text)
+
+
+def _bcf_records(path: Path, wanted: set[str] | None, dosages: bool) -> Iterator[Record]:
     with closing(open_bcf(path)) as file:
         for record in file:
             alternative = ",".join(record.ALT) or "."
             site = [record.CHROM, str(record.POS), record.ID or ".", record.REF, alternative]
             if wanted is not None and site[2] not in wanted:
-                yield None
+                yield NOT_EXTRACTED
+            elif dosages and "DS" in record.FORMAT and len(record.ALT) < 2:
+                amounts = record.format("DS")[:, 0].astype(np.float32)
+                if "GT" in record.FORMAT:  # the last column tells the phase, and -2 is no allele
+                    calls = record.genotype.array()
+                    is_haploid = (calls[:, :-1] > -2).sum(axis=1) == 1
+                    amounts[is_haploid & (calls[:, 0] >= 0) & (amounts <= 1)] *= 2
+                yield site, amounts
             elif "GT" not in record.FORMAT:
-                raise _no_calls(path, site)
+                yield MULTI_ALLELIC if len(record.ALT) > 1 else NO_GENOTYPES
             else:
-                yield site, record.gt_types
-
-
-def _no_calls(path: Path, site: list[str]) -> DeemError:
-    return DeemError(
-        f"{path} has no genotype calls (GT) at {site[0]}:{site[1]}. If it has only dosages, "
-        "convert it with `plink2 --vcf FILE dosage=DS --make-pgen`."
-    )
+                yield site, np.where(record.gt_types > 2, -1, record.gt_types).astype(np.int8)
