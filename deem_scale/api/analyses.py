@@ -257,11 +257,11 @@ def batch(
     from deem_scale.runtime.execution import Executor
     from deem_scale.runtime.publish import staging
 
-    scanning = Scan.of(scan, genes, window)
+    store, executor = open_store(ld, independent), Executor(workers, memory_limit, scheduler)
+    scanning = Scan.of(scan, genes, window, store)
     if manifest is None and not scanning:
         raise DeemError("A batch needs a manifest, or --scan for a table of many traits.")
     entries = read_manifest(manifest, locals(), Options.among(locals()))
-    store, executor = open_store(ld, independent), Executor(workers, memory_limit, scheduler)
     executor.require(OUTPUT_BYTES, "A batch")
     with (
         executor,

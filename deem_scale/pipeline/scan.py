@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from deem_scale.errors import DeemError
+from deem_scale.ld.store import LdStore
 from deem_scale.pipeline.imports import is_imported
 from deem_scale.pipeline.inputs import Inputs
 from deem_scale.request.analysis import Request, path_of
@@ -25,19 +26,27 @@ class Scan:
     distance: int
 
     @classmethod
-    def of(cls, role: str | None, genes: PathLike | None, window: object) -> "Scan | None":
+    def of(
+        cls, role: str | None, genes: PathLike | None, window: object, store: LdStore | None
+    ) -> "Scan | None":
         if role not in (None, "exposure", "outcome"):
             raise DeemError(f"--scan must be exposure or outcome, not {role!r}.")
         if window is not None and genes is None:
             raise DeemError("--window needs the genes' positions. Pass them as --genes.")
         if not (role or genes):
             return None
+        if genes and not store:
+            raise DeemError("--genes takes the SNPs' positions from an LD store. Pass one as --ld.")
         distance = parse_distance(500_000 if window is None else window)
-        return cls(role or "exposure", Genes(Path(genes)) if genes else None, distance)
+        return cls(
+            role or "exposure",
+            Genes(Path(genes), store.genome_build) if genes and store else None,
+            distance,
+        )
 
     def expand(self, entries: Sequence[Entry], inputs: Inputs) -> list[Entry]:
-        if self.genes:
-            _require_windows(self.genes, entries, inputs)
+        if self.genes and any(each.request.options.region for each in entries):
+            raise DeemError("--genes gives each analysis its region. Leave out --region.")
         expanded: list[Entry] = []
         for entry in entries:
             entry.request.options.require_possible()
@@ -101,18 +110,6 @@ def _traits(request: Request, role: str, inputs: Inputs) -> dict[str, tuple[Any,
             raise
         return {label: ({"population": label}, [label]) for label in error.labels}
     return {each.name: ({"trait": each.option}, each.names) for each in table.traits}
-
-
-def _require_windows(genes: Genes, entries: Sequence[Entry], inputs: Inputs) -> None:
-    if not (store := inputs.store):
-        raise DeemError("--genes takes the SNPs' positions from an LD store. Pass one as --ld.")
-    if any(each.request.options.region for each in entries):
-        raise DeemError("--genes gives each analysis its region. Leave out --region.")
-    if (found := genes.build()) and store.genome_build not in (None, found.build):
-        raise DeemError(
-            f"{genes.path} is on {found.build} ({found.reason}), but {store.name} is on "
-            f"{store.genome_build}. Pass the genes' positions on {store.genome_build}."
-        )
 
 
 def share_tables(requests: Sequence[Request], inputs: Inputs) -> None:

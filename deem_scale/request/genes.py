@@ -15,7 +15,7 @@ from deem_scale.textio.streams import read_lines
 MAX_GENES = 2_000_000  # names; a transcript's row may add some
 _SAMPLE = 200
 _GTF_NAME = re.compile(r'(?:^|;)\s*(?:gene_id|gene_name|Name)[ =]"?([^";]+)')
-_WHOLE = re.compile(r"\d+(\.0*)?|\d(\.\d+)?e\+?0?\d")
+_WHOLE = re.compile(r"\d+(\.0*)?|\d{1,3}(,\d{3})+|\d(\.\d+)?e\+?0?\d")
 _HEADINGS = (
     re.compile(rf"(gene|probe)?({'|'.join(CHROMOSOME_HEADINGS)})(name|scaffoldname)?"),
     re.compile(
@@ -27,11 +27,12 @@ Found = tuple[Sequence[str], str, str, str]  # names, chromosome, start and end
 
 
 class Genes:
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, build: str | None = None) -> None:
+        """`build` is the panel's, which the positions must be on."""
         self.path, self._places = path, dict[str, Region | None]()
-        for names, chromosome, *ends in _found(path):
+        for names, chromosome, *ends in _found(path, build):
             if code := chromosome_code(chromosome):
-                first, last = sorted(int(float(each)) for each in ends)
+                first, last = sorted(int(float(each.replace(",", ""))) for each in ends)
                 for name in names:
                     self._add(_key(name), Region(code, first, last))
         if not self._places:
@@ -39,6 +40,8 @@ class Genes:
                 f"{path} lists no gene on chromosomes 1 to 22 or X. Pass a table with the columns "
                 "gene, chromosome, start and end."
             )
+        if (found := self._build()) and build not in (None, found.build):
+            raise _other_build(path, f"{found.build} ({found.reason})", build)
 
     def _add(self, key: str, new: Region) -> None:
         """Transcripts of one gene overlap. A name in two places identifies none."""
@@ -60,7 +63,7 @@ class Genes:
             return found._replace(first=max(found.first - distance, 0), last=found.last + distance)
         raise DeemError(f"{self.path} has no gene {names[0]} on chromosomes 1 to 22 or X. Add it.")
 
-    def build(self) -> genome_builds.Evidence | None:
+    def _build(self) -> genome_builds.Evidence | None:
         last: dict[int, int] = {}
         for place in filter(None, self._places.values()):
             last[place.chromosome] = max(place.last, last.get(place.chromosome, 0))
@@ -72,7 +75,7 @@ def _key(name: str) -> str:
     return re.sub(r"^(ENS[GT]\d+)\.[\d_]+$", r"\1", name.strip())
 
 
-def _found(path: Path) -> Iterator[Found]:
+def _found(path: Path, build: str | None) -> Iterator[Found]:
     lines = (
         it
         for it in read_lines(path)
@@ -87,7 +90,7 @@ def _found(path: Path) -> Iterator[Found]:
         yield from ((_GTF_NAME.findall(it[8]), it[0], it[3], it[4]) for it in genes)
         return
     sample = list(islice(rows, _SAMPLE))
-    columns = _by_header(sample) or _by_content(sample)
+    columns = _by_header(sample, path, build) or _by_content(sample)
     for row in chain(sample, rows) if columns else ():
         if len(row) > max(columns) and _are_whole([row[at] for at in columns[1:]]):
             chromosome, start, end = (row[at] for at in columns)
@@ -98,11 +101,21 @@ def _are_whole(cells: Sequence[str]) -> bool:
     return all(map(_WHOLE.fullmatch, cells))
 
 
-def _by_header(sample: list[list[str]]) -> list[int]:
+def _other_build(path: Path, theirs: str, build: str | None) -> DeemError:
+    panel = f"the panel is on {build}" if build else "the panel does not state its build"
+    return DeemError(f"{path} is on {theirs}, and {panel}. Pass positions on the panel's only.")
+
+
+def _by_header(sample: list[list[str]], path: Path, build: str | None) -> list[int]:
     for row in sample[:10]:
         names = [re.sub(r"(grch|hg|b)\d\d$", "", heading(cell)) for cell in row]
         found = [[at for at, it in enumerate(names) if each.fullmatch(it)] for each in _HEADINGS]
         if found[0] and found[1]:
+            builds = [genome_builds.named_build(re.sub(r"(?i)(grch|hg)", r" \1", it)) for it in row]
+            named = {builds[at] or "" for at in found[1]} - {""}
+            if named and build not in named and (build or len(named) > 1):
+                raise _other_build(path, " and ".join(sorted(named)), build)
+            found = [[at for at in it if builds[at] == build] or it for it in found]
             starts = [at for at in found[1] if "start" in names[at] and found[2]] or found[1]
             return [found[0][0], starts[0], (found[2] or starts)[0]]
     return []
@@ -117,6 +130,7 @@ def _by_content(sample: list[list[str]]) -> list[int]:
         return sum(map(bool, fits)) > 0.8 * len(sample)
 
     for at in (1, 0, 2, 3):
-        if mostly(at, None) and mostly(at + 1, _WHOLE):
-            return [at, at + 1, at + 1 + mostly(at + 2, _WHOLE)]
+        start = at + 1 + mostly(at + 1, re.compile("[-+]"))  # UCSC puts the strand between
+        if mostly(at, None) and mostly(start, _WHOLE):
+            return [at, start, start + mostly(start + 1, _WHOLE)]
     return []

@@ -1,12 +1,14 @@
 """Finds the column of the allele that effects refer to, and says how sure that choice is."""
 
+import re
 from collections.abc import Mapping, Sequence
 from enum import Enum
+from itertools import pairwise
 
 import polars as pl
 
 from deem_scale.sumstats import cell_parts
-from deem_scale.sumstats.effect_sets import EffectSet
+from deem_scale.sumstats.effect_sets import EffectSet, words
 from deem_scale.sumstats.layouts import (
     DOUBTFUL_PAIRS,
     FALLBACK,
@@ -18,6 +20,15 @@ from deem_scale.sumstats.layouts import (
 )
 
 _BY_REFERENCE = tuple((alt, ref) for alt in GENERAL["alt"] for ref in GENERAL["ref"])
+_SPELLINGS = {name: (name,) for pair in (*PAIRS[:3], *DOUBTFUL_PAIRS) for name in pair} | {
+    "ref": GENERAL["ref"],
+    "alt": GENERAL["alt"],
+    "minor": ("minor", "minorallele"),
+    "major": ("major", "majorallele"),
+}
+_DESCRIPTIVE = re.compile(
+    r"min|maj|anc|^aa|^ma$|deriv|ref|alt|other|non|risk|omit|^a(llele)?[0-2x]$"
+)
 
 
 class Basis(Enum):
@@ -60,6 +71,32 @@ def from_header(
     return found | ({"other_allele": present[other]} if other != effect else {}), basis
 
 
+def named_by(effect: str, present: Mapping[str, str]) -> str | None:
+    """The column of the allele that an effect's heading names, as BETA_A2 does."""
+    parts = words(effect)
+    for name in (*map("".join, pairwise(parts)), *parts):
+        if found := next((present[it] for it in _SPELLINGS.get(name, ()) if it in present), None):
+            return found
+    return None
+
+
+def rival(roles: Mapping[str, str], sample: pl.DataFrame) -> str | None:
+    """An unused column that picks one of each row's two alleles, and not the one assumed."""
+    if not {roles["effect_allele"], roles.get("other_allele")} <= set(sample.columns):
+        return None
+    effect, other = (
+        sample[roles[it]].str.to_uppercase() for it in ("effect_allele", "other_allele")
+    )
+    for column in sample.select(pl.col(pl.String)):
+        if column.name not in roles.values() and not _DESCRIPTIVE.search(plain_name(column.name)):
+            is_effect, is_other = (
+                int((column.str.to_uppercase() == it).sum()) for it in (effect, other)
+            )
+            if is_effect + is_other > 0.95 * len(column) and is_other > 0.05 * len(column):
+                return column.name
+    return None
+
+
 def completed(
     found: Mapping[str, str], roles: dict[str, str], present: Mapping[str, str]
 ) -> dict[str, str]:
@@ -77,6 +114,10 @@ def completed(
     effect = roles["effect_allele"]
     if "other_allele" not in roles and (partner := _partner(effect, present)):
         roles["other_allele"] = partner
+    pair = [found.get("other_allele"), found.get("effect_allele")]
+    if None not in pair and effect not in pair and roles.get("other_allele") == pair[0]:
+        del roles["other_allele"]  # a third column picks one of these two
+        roles |= {"ref": found["other_allele"], "alt": found["effect_allele"]}
     if column := _frequency_of(plain_name(effect), present):
         roles["frequency"] = column
     elif found.get("effect_allele") not in (None, effect) and not _is_neutral(roles):

@@ -20,6 +20,10 @@ from deem_scale.sumstats.layouts import (
 from deem_scale.sumstats.source import ROLES, listed, option
 
 _COUNT_IN_NAME = re.compile(r"frq[_. ]([au])[_. ](\d+)", re.IGNORECASE)
+_IDLE = "(?:n|num|number|no|of|tot|total|count|all|sample|size)*"
+_COUNT = re.compile(
+    rf"{_IDLE}(?:(?P<cases>cases?|affected)|(?P<controls>controls?|ctrls?|unaffected)){_IDLE}"
+)
 _OF_ONE_SET = (*EFFECTS, "se", "ci_low", "ci_high", "interval", "p", "neg_log10_p")
 _SIZES = ("n", "cases", "controls")
 
@@ -67,15 +71,23 @@ def map_columns(
         passed_over += [roles["z"]] if "z" in roles and taken.is_result else []
         roles = _with_set(roles, present, taken, sets)
     elif not (roles.keys() | chosen.keys()) & set(EFFECTS):
-        roles |= _lone(sets, "beta")
+        roles |= _lone(sets, "beta", present)
     others = [each for each in sets.values() if each.is_whole and each is not taken]
     passed_over += [each.effect or "" for each in others]
-    if chosen.keys() & set(EFFECTS) or plain_name(group or "") in (plain_name(asked or "-"), role):
+    if chosen.keys() & set(EFFECTS) or (
+        group and plain_name(group) in (plain_name(asked or ""), role)
+    ):
         passed_over = []
     if not others and not roles.keys() & {"se", "ci_low"}:
-        roles |= _lone(sets, "se")
+        roles |= _lone(sets, "se", present)
 
     alleles, basis = allele_columns.from_header(roles, present, layout, sets)
+    effect = next((it[each] for it in (chosen, roles) for each in EFFECTS if each in it), "")
+    if "effect_allele" in chosen:
+        basis = Basis.GIVEN
+    elif allele := allele_columns.named_by(effect, present):
+        chosen["effect_allele"], basis = allele, Basis.NAMED
+    roles = _counts(columns) | roles if not (groups or taken) else roles
     candidates = [present[each] for each in (*known["id"], *known["locus"]) if each in present]
     if columns and plain_name(columns[0]) in UNNAMED:
         candidates.append(columns[0])
@@ -98,7 +110,7 @@ def map_columns(
         counts,
         list(dict.fromkeys(candidates)),
         positions,
-        Basis.GIVEN if "effect_allele" in chosen else basis,
+        basis,
         group,
         passed_over,
         [column for column in columns if labels & set(effect_sets.words(column))],
@@ -159,9 +171,18 @@ def _with_set(
     return roles | {role: each for role, each in taken.roles.items() if role not in numbered}
 
 
-def _lone(sets: Mapping[str, EffectSet], role: str) -> dict[str, str]:
+def _lone(sets: Mapping[str, EffectSet], role: str, present: Mapping[str, str]) -> dict[str, str]:
     found = [each for each in sets.values() if role in each.roles]
-    return {role: found[0].roles[role]} if len(found) == 1 and found[0].may_stand_alone else {}
+    if len(found) != 1:
+        return {}
+    names_its_allele = role == "beta" and allele_columns.named_by(found[0].label, present)
+    return {role: found[0].roles[role]} if found[0].may_stand_alone or names_its_allele else {}
+
+
+def _counts(columns: Sequence[str]) -> dict[str, str]:
+    """Of cases and controls, in whatever words."""
+    found = ((_COUNT.fullmatch(plain_name(column)), column) for column in reversed(columns))
+    return {str(match.lastgroup): column for match, column in found if match}
 
 
 def _first(present: Mapping[str, str], names: Sequence[str]) -> str | None:

@@ -17,7 +17,9 @@ _BUILD = re.compile(r"(?i)\(?(grch|hg|ncbi|build|(?<![a-z])b)[_ ]?(1[89]|3[678])
 _MOST_WORDS = 12
 _IDLE_WORDS = frozenset({"snp", "variant", "approx", "robust"})
 _ALLELE_WORDS = frozenset({"a", "allele", "ref", "alt", "minor", "major", "other"})
-_RESULT_WORDS = frozenset({"meta", "mtag", "combined", "overall", "pooled", "marginal"})
+_RESULT_WORDS = frozenset(
+    {"meta", "mtag", "combined", "overall", "pooled", "marginal", "metal", "ma", "total"}
+)
 _SECONDARY_WORDS = frozenset(
     {"c", "cond", "conditional", "j", "joint", "int", "interaction", "gxe", "leave", "loo"}
     | {"without", "no", "excl", "rand", "random", "re", "are", "mre", "het"}
@@ -122,13 +124,16 @@ def choose(
     primary = [each for each in whole if not each.words & _SECONDARY_WORDS]
     results = [each for each in whole if each.is_result]
     if own_effect:  # all_OR beside a beta may be no more than the unadjusted ratio
-        results = [each for each in results if each.words != {"all"}]
+        results = [each for each in results if each.words != {"all"} or "se" in each.roles]
     if len(results) == 1 and not results[0].names_an_allele:
         return results[0]
     if not whole or (own_effect and own_effect != "z" and not results):
         return None
     if len(choices := primary or whole) == 1:
         return None if choices[0].names_an_allele else choices[0]
+    if not asked and role in ROLES and {plain_name(each.label) for each in whole} <= set(ROLES):
+        way_out = "Leave out --selection" if role == "selection" else "Pass a file that has"
+        raise DeemError(f"{name} has no columns of the {role}. {way_out}.")
     whole.sort(key=lambda each: "snp" not in words(each.label))  # and not a covariate's
     raise several(name, [each.label for each in whole])
 

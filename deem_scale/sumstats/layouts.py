@@ -40,7 +40,7 @@ GENERAL = _names(
     "gwasbetaa1 stdbeta es estimate effectweight loghr lnhr loghazard loghazardratio est slope "
     "effsize coef coefficient",
     odds_ratio="oddsratio or plinkor",
-    hazard_ratio="hazardratio hr",
+    hazard_ratio="hazardratio hr expcoef",
     se="standarderror se stderr sebeta betase logorse selogor logoddsse stderrlogor sedgc se2gc "
     "segc gwasbetase stderror slopese estse effectse seeffect seloghr loghrse secoef "
     "standarderrorofbeta",
@@ -62,6 +62,7 @@ GENERAL = _names(
     cases="ncases ncase ncas nca casesn numcases cases nevents nevent",
     controls="ncontrols ncontrol ncon nco nctrl controlsn numcontrols controls ncensored ncensor",
     test="test",
+    units="units unit",
     keep="mrkeep",
 )
 EFFECTS = ("beta", "odds_ratio", "hazard_ratio", "z")

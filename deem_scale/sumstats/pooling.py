@@ -30,7 +30,8 @@ _SHORTEST_RUN = 10  # rows, on average
 # A gene is the nearest for far less than 3 Mb. Windows around genes have gaps, and span 1 Mb.
 _ADJOINING_SPAN, _SEPARATE_SPAN, _GAP = 3_000_000, 900_000, 250_000
 _ANNOTATION_NAME = re.compile(
-    r"locus|region|block|band|chunk|status|filter|conseq|note|build|strand|imput|signif|direction"
+    r"locus|block|band|chunk|filter|conseq|note|build|strand|imput|signif|direction|lead|sentinel"
+    r"|^(genomic|ld|chr|risk|qc|variant|snp|gene)?(region|status)(id|name)?$"
 )
 _ANNOTATION_VALUE = re.compile(
     r"(?i)t(rue)?|f(alse)?|y(es)?|no?|pass|fail|(un|geno)?typed|imputed|sn[pv]|indel|cis|trans"
@@ -152,6 +153,8 @@ def _are_traits(runs: list[_Run], *, is_gene: bool) -> bool:
 
 
 def _names_its_chromosome(run: _Run) -> bool:
-    """As chr1.txt and 1p36 do."""
+    """As chr1.txt and 1p36 do, and an intron such as chr1:200:900 does not."""
     pattern = rf"(?i)(^|chr[a-z]*[_ .]?|nc_|(?<![a-z])c)0*{chromosome_name(run.low >> 32)}(?!\d)"
-    return bool(re.search(pattern, run.value))
+    ends = [int(each) for each in re.findall(r"\d{5,10}", run.value)]
+    is_shorter = len(ends) == 2 and 2 * abs(ends[1] - ends[0]) < run.high - run.low
+    return bool(re.search(pattern, run.value)) and not is_shorter

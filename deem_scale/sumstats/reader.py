@@ -21,7 +21,7 @@ from deem_scale.sumstats.source import Gwas, listed, option
 from deem_scale.sumstats.statistics import RATIOS, Numbers, are_ratios
 from deem_scale.sumstats.tables.base import FILE, LINE, MALFORMED, Frames
 from deem_scale.sumstats.tables.opening import open_table
-from deem_scale.sumstats.traits import Chooser, TraitColumns
+from deem_scale.sumstats.traits import Chooser, SeveralTraitsError, TraitColumns
 from deem_scale.textio.compression import Advance
 
 _SAMPLE_BYTES = 2**18
@@ -83,6 +83,7 @@ class GwasReader:
             cautions.append(Caution("original-columns", f"{self.name} {text}"))
         self.plan = plan = Planner(gwas, self.table, mapped, sample).plan()
         self.layout, self.cautions = mapped.layout, cautions + plan.cautions
+        self._first_cautions = self.cautions
         self.group = mapped.group or self.table.group
         self.trait_columns = self._trait_columns(mapped, sample, plan.roles.values())
         sample = cell_parts.with_parts(sample, plan.roles.values())
@@ -122,7 +123,7 @@ class GwasReader:
                 beta = np.where(batch.reason[first], np.nan, batch.beta[first])
                 checked.add(self._numbers(frame.head(first.stop)), beta, batch.se[first])
             yield batch
-        self.cautions += checked.cautions()
+        self.cautions = [*self._first_cautions, *checked.cautions()]
         if self.table.doubtful_column in self.used_columns:
             text = (
                 f"has no line end after its last row. If it was cut short there, rows are missing "
@@ -136,7 +137,7 @@ class GwasReader:
         for frame in self._chosen([*names, *self.trait_columns.names], size, advance):
             yield cell_parts.with_parts(frame, dict.fromkeys(names))
 
-    def several_traits(self, column: str, seen: Iterable[str]) -> DeemError:
+    def several_traits(self, column: str, seen: Iterable[str], scanned: str = "") -> DeemError:
         values = dict.fromkeys(seen)
         with closing(self._chosen([column], 2**22)) as frames:
             for frame in islice(frames, _LISTING_BATCHES):
@@ -146,11 +147,13 @@ class GwasReader:
         names = sorted(values)
         choice = option("trait", self.choosing(column, names[0]) if self._chooser else names[0])
         where = "its files are" if column == FILE else f"column {column} holds"
-        return DeemError(
+        scan = f"or analyse each with `deem batch --scan{' outcome' * (self.role == 'outcome')}`"
+        return SeveralTraitsError(
             f"{self.name} has results for several traits: {where} "
-            f"{listed(names, traits.MOST_LISTED)}. Choose one, as with {choice}, or analyse each "
-            f"with `deem batch --scan{' outcome' * (self.role == 'outcome')}`. If they are all one "
-            f"trait, pass {option('columns', 'trait=')}."
+            f"{listed(names, traits.MOST_LISTED)}. Choose one, as with {choice}, "
+            f"{f'to scan its values of {scanned}' if scanned else scan}. "
+            f"If they are all one trait, pass {option('columns', 'trait=')}.",
+            column,
         )
 
     @property

@@ -101,6 +101,15 @@ class Planner:
         if "effect_allele" not in roles:
             what = "the effect allele beyond doubt"
             raise lacking(self._name, self._table.columns, what, "effect_allele")
+        is_unsure = basis in (Basis.ASSUMED, Basis.DOUBTFUL)
+        if is_unsure and (rival := allele_columns.rival(roles, self._sample)):
+            answers = (
+                option("columns", f"effect_allele={it}") for it in (rival, roles["effect_allele"])
+            )
+            raise DeemError(
+                f"In {self._name}, column {rival} picks one of each SNP's alleles, so it may be "
+                f"the effect's. Look it up in the study's notes, and pass {' or '.join(answers)}."
+            )
         self._roles = roles
         return basis
 
@@ -193,6 +202,7 @@ class Planner:
         logistic = (
             any(map(self._filled, ("case_frequency", "odds_ratio")))
             or effect == "odds_ratio"
+            or ("units" in roles and self._cells("units").str.contains(r"(?i)log.?o(r|dds)").any())
             or re.search(r"(?i)(log|ln).?o(r\b|r_|dds)", roles[effect])
             or (self._mapped.layout == "PLINK 2" and "zstat" in names)
             or (self._mapped.layout == "SNPTEST" and "casestotal" in names)
@@ -216,7 +226,7 @@ class Planner:
         roles, gwas = self._roles, self._gwas
         unneeded = {role for role in NUMERIC if not self._filled(role)} - {"frequency"}
         unneeded -= {effect, spread, "ci_high" if spread == "ci_low" else None}
-        unneeded |= {"case_frequency", "alleles", "interval", "trait"}
+        unneeded |= {"case_frequency", "alleles", "interval", "trait", "units"}
         unneeded |= {"p"} if "neg_log10_p" in roles.keys() - unneeded else set()
         unneeded |= {"ci_high"} if "ci_low" not in roles.keys() - unneeded else set()
         unneeded |= {"se"} if spread != "se" else set()

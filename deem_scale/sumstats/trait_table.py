@@ -1,8 +1,9 @@
 """A table of many traits, read once. Its rows wait in a scratch file until a trait is asked for."""
 
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, fields, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -18,8 +19,8 @@ from deem_scale.sumstats.layouts import plain_name
 from deem_scale.sumstats.pooling import Guard
 from deem_scale.sumstats.reader import GwasReader, Rows
 from deem_scale.sumstats.reference import Reference
-from deem_scale.sumstats.source import Gwas
-from deem_scale.sumstats.traits import GENE, NEARBY
+from deem_scale.sumstats.source import Gwas, option
+from deem_scale.sumstats.traits import GENE, NEARBY, SeveralTraitsError
 from deem_scale.sumstats.writer import writing
 
 MAX_TRAITS = 100_000
@@ -49,20 +50,19 @@ class TraitTable:
         self, gwas: Gwas, role: str, reference: Reference, folder: Path, memory: int
     ) -> None:
         self._reader = reader = GwasReader(gwas, role)
-        found = reader.trait_columns
-        self._column = found.to_scan(reader.name, reader.chosen)
-        genes = [
-            it for it in found.others if GENE.search(n := plain_name(it)) and not NEARBY.search(n)
-        ]
-        self._labels = [each for each in (*found.sure, *genes) if each != self._column]
         self._aligner = Aligner(reader, reference, memory - 3 * _ROWS_AT_ONCE * _ROW.itemsize)
-        self.traits: list[Trait] = []
-        self._numbers: dict[str, int] = {}
         self._file = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115
-        self._waiting: list[np.ndarray] = []
-        self._pieces: list[tuple[int, Ints, Ints]] = []  # first record, traits, and their starts
+        guess, is_likely = reader.trait_columns.to_scan(reader.chosen)
+        is_given = bool((gwas.columns or {}).get("trait"))
         try:
-            self._read(reference.n_variants)
+            shown = guess and self._read(guess, reference.n_variants, is_sure=is_given)
+            if shown and shown != guess:
+                self._read(shown, reference.n_variants, is_sure=True)
+            elif not (shown or is_likely):
+                raise DeemError(
+                    f"{reader.name} has no column known to name each row's trait. If one does, "
+                    f"name it with {option('columns', 'trait=NAME')}."
+                )
         except BaseException:
             self.close()
             raise
@@ -94,25 +94,43 @@ class TraitTable:
                 )
             aligner.write(settled, survey, writer, option)
 
-    def _read(self, n_variants: int) -> None:
+    def _read(self, column: str, n_variants: int, *, is_sure: bool) -> str | None:
+        """Gives the column that the rows show to be the traits', and stops if that is another."""
+        self._begin(column)
         found, aligner, aligned = self._reader.trait_columns, self._aligner, 0
-        rest = replace(
-            found, sure=(), others=tuple(it for it in found.others if it != self._column)
-        )
-        guards = [
-            Guard(rest, n_variants, self._reader.several_traits) for _ in range(_GUARDED_TRAITS)
-        ]
+        rest = replace(found, sure=(), others=tuple(it for it in found.others if it != column))
+        refusal = partial(self._reader.several_traits, scanned=column)
+        guards = [Guard(rest, n_variants, refusal) for _ in range(_GUARDED_TRAITS)]
+        whole = Guard(found, n_variants, lambda name, _: SeveralTraitsError("", name))
+        shown = column if is_sure else None
         for matches in aligner.matches():
-            batch, numbers = matches.batch, self._trait_numbers(matches.batch.traits)
+            batch, row, locus = matches.batch, matches.row, aligner.coverage.locus
+            shown = shown or _blamed(partial(whole.add, batch, row, locus, batch.usable))
+            if shown not in (None, column):
+                return shown
+            numbers = self._trait_numbers(batch.traits)
             for number, guard in enumerate(guards):
                 if (own := batch.usable & (numbers == number)).any():
-                    guard.add(batch, matches.row, aligner.coverage.locus, own)
+                    guard.add(batch, row, locus, own)
             self._keep(matches, numbers)
             aligned += len(matches.records)
-        self._flush()
-        for guard in guards:
-            guard.finish()
-        aligner.conclude(aligned, len(self.traits))
+        if (shown := shown or _blamed(whole.finish)) in (None, column):
+            self._flush()
+            for guard in guards:
+                guard.finish()
+            aligner.conclude(aligned, len(self.traits))
+        return shown
+
+    def _begin(self, column: str) -> None:
+        found, self._column = self._reader.trait_columns, column
+        genes = [it for it in found.others if GENE.search(plain_name(it))]
+        genes = [it for it in genes if not NEARBY.search(plain_name(it))]
+        self._labels = [each for each in (*found.sure, *genes) if each != column]
+        self.traits: list[Trait] = []
+        self._numbers: dict[str, int] = {}
+        self._waiting: list[np.ndarray] = []
+        self._pieces: list[tuple[int, Ints, Ints]] = []  # where it begins, traits, and their edges
+        self._file.seek(0)
 
     def _trait_numbers(self, labels: pl.DataFrame) -> Ints:
         """-1 for a row that names no trait."""
@@ -131,13 +149,13 @@ class TraitTable:
         if number == MAX_TRAITS:
             raise DeemError(f"{reader.name} has more than {MAX_TRAITS:,} traits. Split it.")
         if number == len(self.traits):
-            option = reader.choosing(self._column, name) if reader.chosen else name
-            self.traits.append(Trait(name, option, labels))
+            choice = reader.choosing(self._column, name) if reader.chosen else name
+            self.traits.append(Trait(name, choice, labels))
         known = self.traits[number].labels
         for column, value in labels.items():
             if value and known[column] and value != known[column]:
                 if column in reader.trait_columns.sure:
-                    raise reader.several_traits(column, [known[column] or "", value])
+                    raise reader.several_traits(column, [known[column] or "", value], self._column)
                 known[column] = None
 
     def _keep(self, matches: Matches, numbers: Ints) -> None:
@@ -172,3 +190,11 @@ class TraitTable:
                 records = np.frombuffer(self._file.read((end - first) * _ROW.itemsize), _ROW)
                 rows = Rows(*(records[each.name] for each in fields(Rows)))
                 yield rows, records["row"], records["how"]
+
+
+def _blamed(check: Callable[[], None]) -> str | None:
+    try:
+        check()
+    except SeveralTraitsError as error:
+        return error.column
+    return None

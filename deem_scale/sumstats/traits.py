@@ -20,12 +20,22 @@ _SURE = re.compile(
 )
 _SURE_IF_SHARED = re.compile(r"(probe|cpg|assay|protein)(id|name)?")  # else it is the SNP's own
 _LIKELY = re.compile(r"probe|prot|cpg|assay|transcript|feature|tissue|cell|term|test")
-GENE = re.compile(r"gene|symbol|ensembl|hgnc")
+GENE = re.compile(r"gene|entrez|symbol|ensembl|hgnc")
 NEARBY = re.compile(r"near|closest|mapped|annot")
 # Text that belongs to a SNP: alleles, a meta-analysis' directions, and lists of figures.
 _OF_A_SNP = r"(?i)^([-+?0]+|[-+]?[\d.e-]+([;,/|][-+]?[\d.ena-]+)+)$|="
-_AN_ID = rf"{cells.LOCUS}|^rs\d|^[ACGT]+([/_][ACGT]+)?$"
+_ALLELES = r"(?i)^[ACGT]+([/_][ACGT]+)?$"
+_AN_ID = rf"{cells.LOCUS}|^rs\d"
+_NUMBERED = re.compile(
+    r"(entrez|gene|entrezgene|ncbigene|probe|protein|analyte)(id|no|number|code)?"
+)
 _MOST_CODES = 0.2  # distinct values of a column of numbers, as a share of the rows
+
+
+class SeveralTraitsError(DeemError):
+    def __init__(self, message: str, column: str = "") -> None:
+        super().__init__(message)
+        self.column = column
 
 
 @dataclass(frozen=True)
@@ -44,15 +54,18 @@ class TraitColumns:
         sure, others, numeric = list(known), [], set()
         for name in (each for each in unused if each not in known):
             values = cells.text(sample[name]).drop_nulls()
-            is_shared = len(values) == len(sample) and 2 * values.n_unique() <= len(values)
+            is_filled = len(values) == len(sample) and not values.is_in(["-", "0"]).any()
+            is_shared = is_filled and 2 * values.n_unique() <= len(values)
             plain = plain_name(name)
             if _SURE.fullmatch(plain) or (is_shared and _SURE_IF_SHARED.fullmatch(plain)):
                 sure.append(name)
             elif values.is_empty():
                 continue
-            elif cells.are_numbers(values):
-                few = values.n_unique() <= max(1, _MOST_CODES * len(values))
-                if few and values.str.contains(r"^\d+$").all():
+            elif cells.are_numbers(values) and not _NUMBERED.fullmatch(plain):
+                are_whole = values.str.contains(r"^\d+$").all()
+                if values.n_unique() <= max(
+                    1, min(_MOST_CODES * len(values), 10**9 if are_whole else 10)
+                ):
                     others.append(name)
                     numeric.add(name)
             elif _rank(name) < 2 or not _belongs_to_snps(values):
@@ -67,17 +80,12 @@ class TraitColumns:
     def is_likely(self, name: str) -> bool:
         return name not in self.numeric and _rank(name) < 2
 
-    def to_scan(self, table: str, taken: Collection[str]) -> str:
-        """The column whose values are the traits, when the user says that there are many."""
-        texts = [each for each in self.others if each not in self.numeric and each not in taken]
-        likely = [each for each in texts if self.is_likely(each)]
-        found = [each for each in self.sure if each not in taken] or likely
-        if not found and len(texts) != 1:
-            raise DeemError(
-                f"{table} has no column known to name each row's trait. If one does, name it with "
-                f"{option('columns', 'trait=NAME')}."
-            )
-        return (found or texts)[0]
+    def to_scan(self, taken: Collection[str]) -> tuple[str | None, bool]:
+        """A first guess at the column of traits, and whether its name or its kind bears it out."""
+        left = [each for each in self.names if each not in taken]
+        texts = [each for each in left if each not in self.numeric]
+        named = [each for each in left if each in self.sure or self.is_likely(each)]
+        return next(iter(named or left), None), bool(named) or len(texts) == 1
 
 
 def _rank(name: str) -> int:
@@ -91,7 +99,9 @@ def _belongs_to_snps(values: pl.Series) -> bool:
     def mostly(pattern: str) -> bool:
         return values.str.contains(pattern).sum() > len(values) / 2
 
-    return mostly(_OF_A_SNP) or (mostly(_AN_ID) and values.n_unique() > 1)
+    # An intron or a peak is named by its place too, but many SNPs share it.
+    is_own_id = mostly(_AN_ID) and 2 * values.n_unique() > len(values)
+    return mostly(_OF_A_SNP) or is_own_id or (mostly(_ALLELES) and values.n_unique() > 1)
 
 
 def conditions(trait: str, columns: Collection[str]) -> dict[str, str]:
@@ -114,7 +124,10 @@ class Chooser:
         self._matches = dict.fromkeys(self.columns, 0)
         self._rows, self._seen = 0, {column: dict[str, None]() for column in self.columns}
         if not self.columns:
-            raise DeemError(f"{table} has results for one trait. Leave out the trait option.")
+            raise DeemError(
+                f"{table} has no column that seems to name traits. If one does, pass "
+                f"{option('trait', f'COLUMN={self._trait}')}; otherwise leave out that option."
+            )
 
     def __call__(self, frame: pl.DataFrame) -> pl.DataFrame:
         tests = frame.select(

@@ -14,11 +14,14 @@ def is_several(path: Location) -> bool:
 
 
 def matching(path: Location) -> list[Path]:
-    """What is in the folder or fits the pattern; or else the file itself, if it exists."""
+    """What fits the pattern, or the file itself. For a folder of folders, what is in those."""
     if not is_several(path):
         return [Path(path)] * _is_there(path)
     pattern = f"{glob.escape(str(path))}/*" if Path(path).is_dir() else str(Path(path).expanduser())
-    return sorted(map(Path, glob.glob(pattern)))  # noqa: PTH207
+    found = sorted(map(Path, glob.glob(pattern)))  # noqa: PTH207
+    if Path(path).is_dir() and sum(each.is_dir() for each in found) > len(found) / 2:
+        return sorted(map(Path, glob.glob(f"{pattern}/*")))  # noqa: PTH207
+    return found
 
 
 def exists(path: Location) -> bool:

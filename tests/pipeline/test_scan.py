@@ -158,3 +158,20 @@ def test_a_gene_in_two_places_has_none(tmp_path):
     (tmp_path / "genes").write_text("1 100 200 A\n2 100 200 A\n")
     with pytest.raises(DeemError, match="several places"):
         Genes(tmp_path / "genes").window(["A"], 0)
+
+
+def test_the_scan_is_over_the_column_that_the_rows_show(files, tmp_path):
+    table = pl.read_csv(files["exposure"]).drop("gene").rename({"probe": "k"})
+    given = without(files, "selection") | {"exposure": table.with_columns(tissue=pl.lit("liver"))}
+    rows = deem_scale.batch(**given, scan="exposure", out=tmp_path / "out")
+    assert sorted(row.exposure for row in rows) == ["P1", "P2", "P3", "P4"]
+
+
+def test_genes_are_taken_on_the_panels_build(tmp_path):
+    (path := tmp_path / "genes").write_text("gene chr pos_hg38 pos_hg19\nA 1 5,000 7,000\n")
+    assert str(Genes(path, "GRCh37").window(["A"], 0)) == "1:7000-7000"
+    with pytest.raises(DeemError, match="GRCh37 and GRCh38"):
+        Genes(path)
+    path.write_text("gene chr pos_hg38\nA 1 5000\n")
+    with pytest.raises(DeemError, match="is on GRCh38, and the panel is on GRCh37"):
+        Genes(path, "GRCh37")

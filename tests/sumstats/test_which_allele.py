@@ -99,3 +99,19 @@ def test_a_named_effect_allele_may_be_the_major_one(align, truth):
 def test_a_column_called_maf_is_not_held_against_the_alleles(align, truth):
     layout = "chrom=chr pos=pos ref=oa alt=ea beta=beta sebeta=se maf=maf"
     assert_right(align(written(of_alt(truth), layout)), truth)
+
+
+@pytest.mark.parametrize(
+    "layout", ["A1=oa A2=ea A1_FREQ=other BETA_A2=beta", "REF=ea ALT=oa beta_ref=beta"]
+)
+def test_an_effect_whose_heading_names_its_allele_is_of_that_allele(align, truth, layout):
+    assert_right(
+        align(written(truth.with_columns(other=1 - EAF), f"SNP=rsid {layout} SE=se")), truth
+    )
+
+
+def test_a_third_column_that_picks_an_allele_makes_us_ask(align, truth):
+    layout = "SNP=rsid REF=major ALT=minor {} BETA=beta SE=se"
+    assert_right(follow(align, written(truth, layout.format("COUNTED=ea")), "COUNTED"), truth)
+    ordinary = written(of_alt(truth, 10), layout.format("ancestral=oa"))
+    assert_right(align(ordinary), truth, "effect-allele-assumed")

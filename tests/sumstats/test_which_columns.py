@@ -24,6 +24,8 @@ def assert_right(aligned, truth, *cautions):
     [
         "Z=minus N=n mtag_beta=beta mtag_se=se",
         "A_beta=minus A_se=se B_beta=0.1 B_se=se meta_beta=beta meta_se=se",
+        "BETA=minus SE=se BETA_MA=beta SE_MA=se",
+        "BETA=beta SE=se BETA_stage2=minus SE_stage2=se",
         "Beta_Marginal=beta SE_Marginal=se Beta_int=minus SE_int=se",
     ],
 )
@@ -93,6 +95,8 @@ def test_a_linear_model_is_converted_and_a_logistic_one_is_not(align, truth, sha
     ("variance", "columns", "options", "scale", "cautions"),
     [
         (0.09, "N=n", {}, "beta", []),
+        (0.09, "Total_Cases=10000 N_unaffected=90000", {}, "log odds ratio", ["linear-model"]),
+        (11.0, "N=n units=logOR", {}, "log odds ratio", []),
         (0.09, "N=n Cases=0", {}, "beta", []),
         (0.09, "Cases=10000 Controls=90000", {}, "log odds ratio", ["linear-model"]),
         (0.09, "Cases=10000 Controls=90000", {"scale": "risk-difference"}, "risk difference", []),
@@ -108,7 +112,9 @@ def test_each_scale_is_labelled(align, truth, variance, columns, options, scale,
     assert (aligned.info.scale, codes(aligned)) == (scale, cautions)
 
 
-@pytest.mark.parametrize("effect", ["HR=or", "hazard_ratio=or", "logHR=beta"])
+@pytest.mark.parametrize(
+    "effect", ["HR=or", "hazard_ratio=or", "logHR=beta", "coef=beta exp(coef)=or"]
+)
 def test_hazard_ratios_are_called_so(align, truth, effect):
     aligned = align(written(truth, f"{SITE}{effect} SE=se"))
     assert_right(aligned, truth)

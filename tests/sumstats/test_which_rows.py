@@ -79,3 +79,16 @@ def test_the_user_may_say_that_it_is_one_trait(align):
 def test_an_absent_trait_gets_those_that_are_there(align):
     with pytest.raises(DeemError, match=r"no row of the trait 'd'.*Probe holds p, q, r"):
         align(traits("Probe", 0), trait="d")
+
+
+@pytest.mark.parametrize(
+    ("column", "names"),
+    [
+        ("intron", [f"chr1:{at}000100:{at}000900:clu_{at}" for at in (2, 7, 9)]),
+        ("gene_id", [348, 3570, 7157]),
+        ("brain_region", ["cortex", "pons", "thalamus"]),
+    ],
+)
+def test_traits_may_look_like_places_numbers_or_annotations(align, column, names):
+    table = traits(column, 0, names)
+    assert follow(align, table, f"column {column}", reference=panel_of(WIDE)).info.n_aligned == 2000
