@@ -9,15 +9,34 @@ import numba.extending
 import scipy.linalg.cython_blas  # noqa: F401
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-inlined = numba.extending.register_jitable  # plain Python, which kernels of its file may also call
+
+
+def inlined(function: Function) -> Function:
+    """Plain Python, which kernels of its file may also call."""
+    return cast(Function, numba.extending.register_jitable(error_model="numpy")(function))
 
 
 def kernel(function: Function) -> Function:
     """Compile on first use, without the GIL, and cache the machine code where that is possible.
 
     Kernels that call each other must share a file: the cache misses edits to other files.
+    They take their arrays ready made, as each numpy function in one adds to the time to compile.
     """
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+    return _compiled(function, nogil=True)
+
+
+def summing_kernel(function: Function) -> Function:
+    """Its sums may be taken in any order, so that they vectorise. One processor has one order."""
+    return _compiled(function, nogil=True, fastmath={"reassoc", "contract"})
+
+
+def brief_kernel(function: Function) -> Function:
+    """For a few microseconds' work, which is less than passing the GIL to and fro costs."""
+    return _compiled(function)
+
+
+def _compiled(function: Function, **options: Any) -> Function:
+    options |= {"error_model": "numpy", "no_cfunc_wrapper": True}
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # no writable cache folder, as in a read-only install with no home

@@ -6,7 +6,7 @@ noise, and an LD score regression on them has little way to go to its intercept.
 it has a long way, and errors in the LD scores make the intercept run high.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -29,12 +29,21 @@ _JACKKNIFE_GROUPS = 40
 _SMALLEST_EIGENVALUE = 0.05  # below this, rounding and the panel's own noise take over
 
 
-class Directions(NamedTuple):
-    """What a window's contrasts take from the LD alone."""
+class Window(NamedTuple):
+    """What a window's contrasts need of the LD. P is its rows of the block's R."""
 
     members: slice
-    basis: Floats  # one row a contrast, scaled so that its noise has variance 1
-    ld_scores: Floats
+    among: Floats
+    reach: Floats  # PPᵀ
+    others: int  # SNPs in the block
+
+
+class Directions(NamedTuple):
+    """The contrasts of several windows, as far as the LD alone gives them."""
+
+    basis: Floats  # for each window, a row for each contrast, whose noise then has variance 1
+    usable: Bools
+    ld_scores: Floats  # of the usable ones, as are the gains
     gains: Floats
 
 
@@ -42,6 +51,7 @@ class Contrasts(NamedTuple):
     z: Floats  # one row a GWAS
     ld_scores: Floats
     gains: Floats  # how much each magnifies errors that neighbouring SNPs do not share
+    windows: int
 
 
 @dataclass(frozen=True)
@@ -131,40 +141,41 @@ def window_starts(matched_before: int, matched_here: int, matched_in_all: int) -
     return range(-matched_before % stride, matched_here - WINDOW + 1, stride)
 
 
-def directions(ld: Ld, rows: Ints, starts: range, panel_size: float) -> list[Directions]:
+def windows_of(ld: Ld, rows: Ints, starts: range) -> list[Window]:
     found = []
-    for window, P in _window_rows(ld, rows, starts):
-        values, vectors = np.linalg.eigh(P[:, window].astype(np.float64))
-        usable = values > _SMALLEST_EIGENVALUE
-        # A panel's eigenvalues are spread out more than the variances along its eigenvectors.
-        gaps = values - values[usable, None]
-        blur = values[usable, None] * np.sqrt(2 / panel_size)
-        push = (values * gaps / (gaps**2 + blur**2)).sum(axis=1)
-        variances = values[usable] * np.exp(2 * push / panel_size)
-        basis = vectors.T[usable] / np.sqrt(variances)[:, None]
-        ld_scores = ((basis.astype(P.dtype) @ P) ** 2).sum(axis=1) - (
-            len(rows) - WINDOW
-        ) / panel_size
-        found.append(Directions(window, basis, ld_scores, 1 / variances))
+    for first in range(0, len(starts), step := ROWS_AT_ONCE // WINDOW):
+        members = [slice(start, start + WINDOW) for start in starts[first : first + step]]
+        P = ld(np.concatenate([rows[each] for each in members]), rows)
+        for own, part in zip(members, P.reshape(len(members), WINDOW, -1), strict=True):
+            # A contrast cancels most of PPᵀ, so single precision would not do.
+            exact = part.astype(np.float64)
+            found.append(Window(own, part[:, own].copy(), exact @ exact.T, len(rows) - WINDOW))
     return found
 
 
-def _window_rows(ld: Ld, rows: Ints, starts: range) -> Iterator[tuple[slice, Floats]]:
-    """Each window with its rows of the block's LD, read a bounded number at a time."""
-    step = ROWS_AT_ONCE // WINDOW
-    for first in range(0, len(starts), step):
-        members = [slice(start, start + WINDOW) for start in starts[first : first + step]]
-        reach = ld(np.concatenate([rows[each] for each in members]), rows)
-        yield from zip(members, reach.reshape(len(members), WINDOW, -1), strict=True)
+def directions(windows: Sequence[Window], panel_size: float) -> Directions:
+    _, among, reach, others = (np.array(each) for each in zip(*windows, strict=True))
+    values, vectors = np.linalg.eigh(among.astype(np.float64))
+    usable = values > _SMALLEST_EIGENVALUE
+    # A panel's eigenvalues are spread out more than the variances along its eigenvectors.
+    own = np.where(usable, values, 1)
+    gaps, blur = values[:, None] - own[..., None], own[..., None] * np.sqrt(2 / panel_size)
+    push = (values[:, None] * gaps / (gaps**2 + blur**2)).sum(axis=2)
+    variances = own * np.exp(2 * push / panel_size)
+    basis = vectors.swapaxes(1, 2) / np.sqrt(variances)[..., None]
+    ld_scores = (basis @ reach * basis).sum(axis=2) - others[:, None] / panel_size
+    return Directions(basis, usable, ld_scores[usable], 1 / variances[usable])
 
 
-def contrasts(windows: list[Directions], z: Floats) -> list[Contrasts]:
-    return [Contrasts(z[:, members] @ basis.T, *rest) for members, basis, *rest in windows]
+def contrasts(along: Directions, z: Sequence[Floats]) -> Contrasts:
+    """`z` has, for each window, a row for each GWAS."""
+    along_each = (np.array(z) @ along.basis.swapaxes(1, 2)).swapaxes(0, 1)
+    return Contrasts(along_each[:, along.usable], along.ld_scores, along.gains, len(z))
 
 
-def measure_noise(windows: list[Contrasts], roles: Sequence[str]) -> Noise | None:
+def measure_noise(windows: Sequence[Contrasts], roles: Sequence[str]) -> Noise | None:
     """None if the SNPs are too few or too sparse to have contrasts in which signal cancels."""
-    if len(windows) < _MIN_WINDOWS:
+    if sum(each.windows for each in windows) < _MIN_WINDOWS:
         return None
     z = np.hstack([each.z for each in windows])
     ld_scores = np.maximum(np.concatenate([each.ld_scores for each in windows]), 0)

@@ -25,7 +25,7 @@ def diagnose(
         panel_size,
         fitted.moments,
         np.concatenate(terms) if terms else None,
-        measure_noise([window for each in fitted.blocks for window in each.contrasts], roles),
+        measure_noise([each.contrasts for each in fitted.blocks if each.contrasts], roles),
         [each.conflicts for each in fitted.blocks if each.conflicts],
         lambda index: block_name(fitted.used_blocks[index]),
         snp_name,

@@ -114,7 +114,7 @@ def _fit_together_or_alone(
 def _fit_group(
     ld: LdSource, group: list[ActiveJob], executor: Executor, diagnose: bool
 ) -> Iterator[tuple[int, Outcome]]:
-    if group and not Sweep(ld, group, executor, gathers=True).fits():
+    if group and not Sweep(ld, group, executor, gathers=True).fits_all_workers():
         # Replace the bound on the selected SNPs, which is all the candidates, by their number.
         counting = Sweep(ld, group, executor, only_selects=True)
         for active, parts in counting.run(_count_selected, "Selecting SNPs"):
@@ -133,7 +133,7 @@ def _fit_group(
 
 
 def _count_selected(task: Task) -> list[list[tuple[int, int]] | DeemError]:
-    return visit_blocks(task, lambda here: (here.block, len(here.kept()[0])))
+    return visit_blocks(task, lambda here: (here.block, here.of.count(here)))
 
 
 def _fitted(done: ActiveJob) -> Fitted:

@@ -10,25 +10,35 @@ from deem_scale.engine.plan import Demand
 from deem_scale.engine.sweep import ActiveJob, Procedure
 from deem_scale.engine.tasks import JobInBlock
 from deem_scale.estimator import split, split_ld
+from deem_scale.estimator.selection import tags
 from deem_scale.runtime.execution import Executor
 
-_SQUARES = 9  # R and its factor in float32, and a little more
+_SQUARES = 24  # R, its factor, two matrices for the windows, and room for the largest split
+
+
+def _tags(here: JobInBlock) -> Ints:
+    max_r = here.of.job.settings.max_r
+    return here.shared("tags", max_r, lambda: tags(here.ld, here.snps.rows, max_r))
 
 
 def _split(here: JobInBlock) -> BlockResult:
-    rows, settings = here.snps.rows, here.of.job.settings
+    snps, settings = here.snps[_tags(here)], here.of.job.settings
     draws = split.draws_for(here.of.matched_in_all, one_sample=settings.one_sample)
 
     def from_ld() -> tuple[Floats, split_ld.Windows, Floats]:
-        R = here.ld(rows, rows)
+        R = here.ld(snps.rows, snps.rows)
         # Each block has its own stream, so the bits do not depend on how tasks are cut.
         rng = np.random.default_rng([settings.seed, here.block])
         noise = split_ld.draw_noise(split_ld.noise_factor(R), draws, rng)
         return R, split_ld.Windows.of(R, settings.ridge, here.panel_size), noise
 
-    taken = here.shared("split", (settings.seed, settings.ridge, draws), from_ld)
-    moments, selected = split.block_moments(*taken, here.snps, settings, here.panel_size)
-    return BlockResult(here.block, rows[selected] + here.first_row, rows[:0], moments)
+    taken = here.shared("split", (settings.seed, settings.ridge, settings.max_r, draws), from_ld)
+    moments, selected = split.block_moments(*taken, snps, settings, here.panel_size)
+    return BlockResult(here.block, snps.rows[selected] + here.first_row, snps.rows[:0], moments)
+
+
+def _count(here: JobInBlock) -> int:
+    return len(_tags(here))
 
 
 def _finish(ld: LdSource, jobs: list[ActiveJob], executor: Executor) -> None:
@@ -38,7 +48,7 @@ def _finish(ld: LdSource, jobs: list[ActiveJob], executor: Executor) -> None:
 
 
 def _block_bytes(demand: Demand) -> Ints:
-    return _SQUARES * demand.matched**2 + 12 * demand.candidates**2 + 5000 * demand.matched
+    return _SQUARES * demand.selected**2 + 5000 * demand.matched
 
 
-PROCEDURE = Procedure(_split, _finish, _block_bytes, Fate.NEVER_SELECTED, 10)
+PROCEDURE = Procedure(_split, _finish, _count, _block_bytes, Fate.NEVER_SELECTED, 10)

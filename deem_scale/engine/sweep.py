@@ -24,8 +24,8 @@ from deem_scale.runtime.execution import Executor
 from deem_scale.runtime.resources import MB
 
 # Enough to keep a million SNPs' matrices between the passes. Beyond that, reading again is fine.
-_KEEP_BYTES = 40 * MB
-_KEEP_BYTES_A_JOB = 130 * MB
+_KEEP_BYTES = 20 * MB
+_KEEP_BYTES_A_JOB = 65 * MB
 _MOST_KEEP_BYTES = 1200 * MB
 
 
@@ -34,9 +34,10 @@ class Procedure(NamedTuple):
 
     in_block: Callable[[JobInBlock], BlockResult]
     finish: Callable[[LdSource, list["ActiveJob"], Executor], None]  # gives each a fit or an error
+    count: Callable[[JobInBlock], int]  # of the SNPs that its matrices are over
     block_bytes: Callable[[plan.Demand], Ints]
     displaced: Fate  # of a candidate that is not selected
-    candidates_a_selected: int = 1  # at least, for the memory plan
+    candidates_a_selected: int = 1  # at least, for the size of the results
 
 
 class ActiveJob:
@@ -50,11 +51,12 @@ class ActiveJob:
 
     def __init__(self, number: int, job: Job, procedure: Procedure, survey: Survey) -> None:
         self.number, self.job, self.procedure, self.survey = number, job, procedure, survey
-        self.selected = survey.candidates // procedure.candidates_a_selected  # a bound, at first
+        self.selected = survey.candidates.copy()  # a bound on the procedure's count, at first
         self.pooled_rows = np.unique(np.concatenate([np.empty(0, int), *survey.pools.values()]))
 
     def result_bytes(self) -> int:
-        return plan.result_bytes(self.survey, self.selected)
+        most = self.survey.candidates // self.procedure.candidates_a_selected
+        return plan.result_bytes(self.survey, np.minimum(self.selected, most))
 
     def moments(self) -> Moments:
         return Moments.stack([each.moments for each in self.blocks if each.moments])
@@ -75,7 +77,7 @@ class ActiveJob:
             self.survey.robust if diagnose and not isinstance(self.survey.robust, str) else None
         )
         found = robust, self.survey.se_limits, self.pooled_rows[low:high], *counts
-        return JobInTask(self.number, job, self.procedure.in_block, *found)
+        return JobInTask(self.number, job, self.procedure.in_block, self.procedure.count, *found)
 
 
 @dataclass(frozen=True)
@@ -125,6 +127,10 @@ class Sweep:
     def fits(self) -> bool:
         """Whether the largest block can be worked on with its LD held whole."""
         return bool(self._needs(in_slices=False).max() <= self._room())
+
+    def fits_all_workers(self) -> bool:
+        tasks = 1 if self.executor.is_remote else min(self.executor.workers, len(self._runs))
+        return bool(tasks * self._needs(in_slices=False).max() <= self._room())
 
     def _room(self) -> int:
         return self.executor.task_headroom() - self._result_bytes * (not self.executor.is_remote)

@@ -12,7 +12,7 @@ from deem_scale.engine.jobs import Job, LdSource
 from deem_scale.engine.matching import RunReader, scaled
 from deem_scale.engine.robust import Plan
 from deem_scale.errors import DeemError
-from deem_scale.estimator.selection import select
+from deem_scale.estimator.selection import candidates_of, select
 from deem_scale.estimator.snps import Ld, Snps
 
 Value = TypeVar("Value")
@@ -25,6 +25,7 @@ class JobInTask:
     number: int
     job: Job
     in_block: Callable[["JobInBlock"], Any]  # its estimator's pass 1
+    count: Callable[["JobInBlock"], int]
     robust: Plan | None
     se_limits: dict[str, float]
     pooled_rows: Ints
@@ -59,6 +60,7 @@ class JobInBlock:
     _memo: dict[str, tuple[Hashable, Any]]
     matched_before: int
     snps: Snps  # rows count from the start of the block
+    candidates: Ints
     z: Floats  # one row for each of the job's GWAS
     eligible: Bools  # False where an SE is over its limit
     reach: Floats  # LD scores, and those times the relative sample size; if there is a `Plan`
@@ -74,7 +76,9 @@ class JobInBlock:
     def selection(self) -> tuple[Ints, Ints, Floats]:
         given = self.of.job.settings
         key = self.snps.z_selection.tobytes(), given.p_threshold, given.max_r, given.estimator
-        return self.shared("selection", key, lambda: select(self.ld, self.snps, given))
+        return self.candidates, *self.shared(
+            "selection", key, lambda: select(self.ld, self.snps, self.candidates, given)
+        )
 
     def kept(self) -> tuple[Ints, Ints]:
         """The selected SNPs, and those that only an outlying SE keeps out."""
@@ -111,7 +115,7 @@ def visit_blocks(
 
 def _walk(
     reader: RunReader, of: JobInTask, edges: Ints
-) -> Iterator[tuple[int, Snps, Floats, Bools, Floats]]:
+) -> Iterator[tuple[int, Snps, Ints, Floats, Bools, Floats]]:
     found = reader.match(of.job)
     here = found.matched
     eligible = np.ones(len(here), bool)
@@ -124,6 +128,8 @@ def _walk(
     z = np.array([by_role[role] for role in of.job.gwas])
     reach = np.array(of.robust.reach(reader, found, of.job)) if of.robust else z[:0]
     del found, here, by_role
-    for low, high in pairwise(cuts):
-        part = slice(low, high)
-        yield of.matched_before + low, snps[part], z[:, part], eligible[part], reach[:, part]
+    candidates = candidates_of(snps, of.job.settings)
+    ends = candidates.searchsorted(cuts).tolist()
+    for (low, high), (first, last) in zip(pairwise(cuts), pairwise(ends), strict=True):
+        part, own = slice(low, high), candidates[first:last] - low
+        yield of.matched_before + low, snps[part], own, z[:, part], eligible[part], reach[:, part]

@@ -31,13 +31,13 @@ class _SecondPass:
     kept: dict[int, list[KeptLd]]
 
 
-def _take_ld(here: JobInBlock, kept: Ints) -> KeptLd:
+def _take_ld(here: JobInBlock, kept: Ints) -> tuple[block.Weights, block.Scales]:
     ridge, estimator = here.of.job.settings.ridge, here.of.job.settings.estimator
     panel_size = estimator.panel_size(here.panel_size)
 
     def rows_and_weights() -> tuple[Floats, block.Weights]:
         rows = block.selected_rows(here.ld, here.snps, kept, estimator.shrinkage)
-        return rows, block.weights(rows.take(kept, axis=1), ridge, panel_size)
+        return rows, block.weights(rows.take(kept, 1, None, "clip"), ridge, panel_size)
 
     rows, weighted = here.shared("weights", (kept.tobytes(), ridge, estimator), rows_and_weights)
     return weighted, block.scales(rows, here.snps, kept, panel_size)
@@ -48,8 +48,8 @@ def _project(here: JobInBlock) -> BlockResult:
     result = BlockResult(here.block, rows[kept] + here.first_row, rows[outlying] + here.first_row)
     if len(kept):
         chosen, people = here.snps[kept], here.of.job.settings.estimator.panel_size(here.panel_size)
-        result.kept_ld = _take_ld(here, kept)
-        matrices = block.matrices(*result.kept_ld)
+        weighted, scaled = _take_ld(here, kept)
+        matrices, result.kept_ld = block.matrices(weighted, scaled), (weighted.R, scaled)
         result.projected, result.moments = block.project(matrices, chosen, people)
         result.selection_terms = chosen.s * result.projected.Wg
     return result
@@ -70,22 +70,30 @@ def _solve(active: ActiveJob) -> tuple[Equation, Solution]:
 def _second_pass(work: _SecondPass) -> list[list[Floats | None] | DeemError]:
     """The variance's traces in each block. Kept or read again, the LD gives the same bits."""
 
-    def traces(of: JobInTask, kept_ld: KeptLd) -> Floats:
+    inverted: dict[int, block.Weights] = {}  # by the R that jobs with the same weights share
+
+    def traces(of: JobInTask, weighted: block.Weights, scaled: block.Scales) -> Floats:
         floor = of.job.settings.estimator.denominator_floor
-        return variance.block_traces(block.matrices(*kept_ld), work.points[of.number], floor)
+        return variance.block_traces(
+            block.matrices(weighted, scaled), work.points[of.number], floor
+        )
+
+    def from_kept(of: JobInTask) -> list[Floats | None]:
+        nonlocal inverted
+        given = of.job.settings
+        people, kept = given.estimator.panel_size(work.task.ld.panel_size), work.kept[of.number]
+        inverted = {
+            id(R): inverted.get(id(R)) or block.weights(R, given.ridge, people) for R, _ in kept
+        }
+        return [traces(of, inverted[id(R)], scaled) for R, scaled in kept]
 
     def read_again(here: JobInBlock) -> Floats | None:
         kept, _ = here.kept()
-        return traces(here.of, _take_ld(here, kept)) if len(kept) else None
+        return traces(here.of, *_take_ld(here, kept)) if len(kept) else None
 
     forgotten = tuple(of for of in work.task.jobs if of.number not in work.kept)
     reread = iter(visit_blocks(replace(work.task, jobs=forgotten), read_again) if forgotten else ())
-    return [
-        [traces(of, each) for each in work.kept[of.number]]
-        if of.number in work.kept
-        else next(reread)
-        for of in work.task.jobs
-    ]
+    return [from_kept(of) if of.number in work.kept else next(reread) for of in work.task.jobs]
 
 
 def _finish(ld: LdSource, jobs: list[ActiveJob], executor: Executor) -> None:
@@ -113,9 +121,13 @@ def _finish(ld: LdSource, jobs: list[ActiveJob], executor: Executor) -> None:
             active.fit = combine(*solved[active.number], traces)
 
 
+def _count(here: JobInBlock) -> int:
+    return len(here.kept()[0])
+
+
 def _block_bytes(demand: Demand) -> Ints:
     rows, squares = 4 * demand.selected * demand.matched, demand.selected**2
-    return np.maximum(2 * rows + 40 * squares, rows + _SQUARES_OF_SELECTED * squares)
+    return np.maximum(2 * rows + 56 * squares, rows + _SQUARES_OF_SELECTED * squares)
 
 
-PROCEDURE = Procedure(_project, _finish, _block_bytes, Fate.IN_LD_WITH_STRONGER)
+PROCEDURE = Procedure(_project, _finish, _count, _block_bytes, Fate.IN_LD_WITH_STRONGER)

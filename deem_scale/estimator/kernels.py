@@ -3,20 +3,26 @@
 They call each other, so numba's cache needs them in one file.
 """
 
+import math
+
 import numpy as np
 
-from deem_scale.accelerate import kernel
+from deem_scale.accelerate import brief_kernel, inlined, kernel
 from deem_scale.arrays import Bools, Floats, Ints
 
 
-@kernel
 def strongest_rivals(r: Floats, strength: Floats, max_r: float) -> Ints:
     """For each SNP, the strongest of the stronger SNPs with |r| >= max_r, or -1.
 
     A rival counts whether or not it is kept itself, unlike in greedy clumping. Of two equally
     strong SNPs the later is the stronger.
     """
-    rival = np.full(len(strength), -1)
+    _find_rivals(r, strength, max_r, rival := np.empty(len(strength), np.int64))
+    return rival
+
+
+@brief_kernel
+def _find_rivals(r: Floats, strength: Floats, max_r: float, rival: Ints) -> None:
     for i in range(len(strength)):
         best = i
         for j in range(len(strength)):
@@ -24,85 +30,100 @@ def strongest_rivals(r: Floats, strength: Floats, max_r: float) -> Ints:
                 strength[j] > strength[best] or (strength[j] == strength[best] and j > best)
             ):
                 best = j
-        if best != i:
-            rival[i] = best
-    return rival
+        rival[i] = -1 if best == i else best
 
 
 @kernel
+def mark_tags(r: Floats, max_r: float, is_tag: Bools) -> None:
+    """The rows of `r` are its last columns. Each is a tag unless it is like an earlier tag."""
+    first = r.shape[1] - len(r)
+    for i in range(len(r)):
+        is_like = False
+        for j in range(first + i):
+            is_like |= is_tag[j] & (abs(r[i, j]) >= max_r)
+        is_tag[first + i] = not is_like
+
+
 def split_instruments(
-    R: Floats, z: Floats, t: Floats, threshold: float, max_r: float, ridge: float
+    R: Floats, z: Floats, t: Floats, threshold: float, ridge: float
 ) -> tuple[Floats, Bools]:
     """For each row of selection z-scores: Ws on the selected SNPs, with s = t·z, and which."""
-    h = np.zeros(z.shape)
-    is_kept = np.zeros(z.shape, np.bool_)
-    for split in range(len(z)):
-        candidates = np.flatnonzero(np.abs(z[split]) > threshold)
-        # By position, not by strength: picking the luckier of two near-identical SNPs is a
-        # winner's curse that turns on the last digits of their r, which no panel knows.
-        rival = strongest_rivals(_among(R, candidates), np.ones(len(candidates)), max_r)
-        kept = candidates[rival < 0]
-        solved = _ridge_solve(_among(R, kept), ridge, t[kept] * z[split][kept])
-        for a, j in enumerate(kept):
-            h[split, j] = solved[a]
-            is_kept[split, j] = True
+    is_kept = np.abs(z) > threshold
+    h, most = np.zeros(z.shape), int(np.count_nonzero(is_kept, axis=1).max())
+    _solve_splits(R, t * z, is_kept, ridge, np.empty(most, int), np.empty((most + 1, most)), h)
     return h, is_kept
 
 
 @kernel
-def _among(R: Floats, chosen: Ints) -> Floats:
-    out = np.empty((len(chosen), len(chosen)), R.dtype)
-    for a in range(len(chosen)):
-        row = R[chosen[a]]
-        for b in range(len(chosen)):
-            out[a, b] = row[np.uintp(chosen[b])]
-    return out
+def _solve_splits(
+    R: Floats, s: Floats, is_kept: Bools, ridge: float, kept: Ints, U: Floats, h: Floats
+) -> None:
+    """`kept` and `U` are room to work in. U's last row holds the right-hand side."""
+    x = len(U) - 1
+    for split in range(len(s)):
+        size = 0
+        for j in range(len(R)):
+            if is_kept[split, j]:
+                kept[size], U[x, size] = j, s[split, j]
+                size += 1
+        for a in range(size):
+            for b in range(a, size):
+                U[a, b] = R[np.uintp(kept[a]), np.uintp(kept[b])]
+        _factorise(U, size, ridge)
+        for i in range(size):
+            U[x, i] /= U[i, i]
+            _subtract_row(U, x, U, i, U[x, i], i + 1, size)
+        for i in range(size - 1, -1, -1):
+            for j in range(i + 1, size):
+                U[x, i] -= U[i, j] * U[x, j]
+            U[x, i] /= U[i, i]
+            h[split, kept[i]] = U[x, i]
 
 
-@kernel
 def inverse_root(R: Floats, ridge: float) -> Floats:
     """The upper triangular V with VVᵀ = (R + ridge I)⁻¹. NaN if that is not positive definite."""
-    U = _cholesky(R, ridge)
-    V = np.zeros_like(U)
-    for i in range(len(U) - 1, -1, -1):
-        V[i, i] = 1
-        for k in range(i + 1, len(U)):
-            _subtract_row(V, i, V, k, U[i, k], k)
-        for j in range(i, len(U)):
-            V[i, j] /= U[i, i]
-    return V
+    _invert(np.ascontiguousarray(R), ridge, *(room := np.empty((3, *R.shape))), False)
+    return room[1]
+
+
+def ridge_inverse(R: Floats, ridge: float) -> Floats:
+    """(R + ridge I)⁻¹, likewise."""
+    _invert(np.ascontiguousarray(R), ridge, *np.empty((2, *R.shape)), W := np.empty(R.shape), True)
+    return W
 
 
 @kernel
-def _ridge_solve(R: Floats, ridge: float, x: Floats) -> Floats:
-    """(R + ridge I)⁻¹x, overwriting x."""
-    U = _cholesky(R, ridge)
-    for i in range(len(x)):
-        x[i] /= U[i, i]
-        for j in range(i + 1, len(x)):
-            x[j] -= U[i, j] * x[i]
-    for i in range(len(x) - 1, -1, -1):
-        x[i] /= U[i, i]
-        for j in range(i):
-            x[j] -= U[j, i] * x[i]
-    return x
+def _invert(R: Floats, ridge: float, U: Floats, V: Floats, W: Floats, wants_W: bool) -> None:
+    size = len(R)
+    for i in range(size):
+        for j in range(size):
+            U[i, j], V[i, j] = R[i, j], i == j
+    _factorise(U, size, ridge)
+    for i in range(size - 1, -1, -1):
+        for k in range(i + 1, size):
+            _subtract_row(V, i, V, k, U[i, k], k, size)
+        _scale_row(V, i, 1 / U[i, i], size)
+    if wants_W and size:
+        np.dot(V, V.T, W)
 
 
-@kernel
-def _cholesky(R: Floats, ridge: float) -> Floats:
-    """U with UᵀU = R + ridge I, in the upper triangle."""
-    U = R.astype(np.float64)
-    for i in range(len(U)):
+@inlined
+def _factorise(U: Floats, size: int, ridge: float) -> None:
+    """Cholesky's, in place, of the upper triangle plus the ridge."""
+    for i in range(size):
         U[i, i] += ridge
         for k in range(i):
-            _subtract_row(U, i, U, k, U[k, i], i)
-        root = np.sqrt(U[i, i])
-        for j in range(i, len(U)):
-            U[i, j] /= root
-    return U
+            _subtract_row(U, i, U, k, U[k, i], i, size)
+        _scale_row(U, i, 1 / math.sqrt(U[i, i]), size)
 
 
-@kernel
-def _subtract_row(A: Floats, i: int, B: Floats, k: int, factor: float, start: int) -> None:
-    for j in range(np.uintp(start), np.uintp(A.shape[1])):  # unsigned, so that it vectorises
-        A[i, j] -= factor * B[k, j]
+@inlined
+def _scale_row(A: Floats, i: int, factor: float, stop: int) -> None:
+    for j in range(np.uintp(i), np.uintp(stop)):
+        A[i, j] *= factor
+
+
+@inlined
+def _subtract_row(A: Floats, i: int, B: Floats, k: int, by: float, start: int, stop: int) -> None:
+    for j in range(np.uintp(start), np.uintp(stop)):  # unsigned, so that it vectorises
+        A[i, j] -= by * B[k, j]

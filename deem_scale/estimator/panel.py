@@ -4,13 +4,13 @@ W is fitted to the panel's R, so it whitens the panel better than it whitens the
 just as a regression fits its own sample better than a new one.
 """
 
-from deem_scale.accelerate import kernel
+from deem_scale.accelerate import summing_kernel
 from deem_scale.arrays import Floats
 
 _MAX_OVERFIT_SHARE = 0.9  # the expansion means nothing once the panel is this saturated
 
 
-@kernel
+@summing_kernel
 def overfit_factor(R: Floats, W: Floats, ridge: float, panel_size: float) -> float:
     """f, such that tr(W R_population) is about f tr(W R), where W = (R + ridge I)⁻¹.
 
@@ -25,17 +25,16 @@ def overfit_factor(R: Floats, W: Floats, ridge: float, panel_size: float) -> flo
             h = (i == j) - ridge * w  # H = WR
             rh = r - ridge * h  # RH
             excess += h * h * (1 + r * r) + r * r * w * rh + 0.5 * w * r * (1 - r * r)
-            if i == j:
-                freedom += h
-                excess -= 4 * rh * h
+        h = 1 - ridge * W[i, i]
+        freedom += h
+        excess -= 4 * (R[i, i] - ridge * h) * h
     share = (freedom + excess / freedom) / (panel_size - 1)
-    return 1 / (1 - min(share, _MAX_OVERFIT_SHARE))
+    return 1 / (1 - (share if share < _MAX_OVERFIT_SHARE else _MAX_OVERFIT_SHARE))
 
 
-@kernel
-def spurious_pleiotropy(sy: Floats, panel_size: float) -> float:
-    """The multiple of R that chance correlations with a block's other SNPs add to Σp."""
-    total = 0.0
-    for each in sy:
-        total += 1 / each**2
-    return total * (1 - 1 / len(sy)) / (panel_size - 1)
+def spurious_pleiotropy(precision: float, n_snps: int, panel_size: float) -> float:
+    """The multiple of R that chance correlations with a block's other SNPs add to Σp.
+
+    `precision` is the sum of 1 / Sy² over the block.
+    """
+    return precision * (1 - 1 / n_snps) / (panel_size - 1)

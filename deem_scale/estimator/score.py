@@ -21,7 +21,9 @@ def block_scores(
     snps: Projected, edges: Ints, point: Point, tau_slope: float, floor: float
 ) -> tuple[Floats, Floats]:
     """Each block's part of the score and of its derivative in β, along which τ has `tau_slope`."""
-    return _block_scores(*snps, edges, point.beta, point.rho, point.tau, tau_slope, floor)
+    scores, slopes = np.zeros((2, len(edges) - 1))
+    _block_scores(*snps, edges, point.beta, point.rho, point.tau, tau_slope, floor, scores, slopes)
+    return scores, slopes
 
 
 @kernel
@@ -40,14 +42,14 @@ def _block_scores(
     tau: float,
     tau_slope: float,
     floor: float,
-) -> tuple[Floats, Floats]:
+    scores: Floats,
+    slopes: Floats,
+) -> None:
     """Each term is (g − Qr)·Wr, written as two products that are each centred on their mean.
 
     The two means cancel for the paper's Q. Written out, they keep the score unbiased when a
     denominator is held at the floor.
     """
-    scores = np.zeros(len(edges) - 1)
-    slopes = np.zeros(len(edges) - 1)
     kappa = rho - beta
     for block in range(len(edges) - 1):
         for j in range(edges[block], edges[block + 1]):
@@ -61,4 +63,3 @@ def _block_scores(
             square_slope = -g[j] * Wr - r * Wg[j] - w[j] * Dr_slope
             scores[block] += g[j] * Wr - kappa * w[j] * Dx[j] - Q * square
             slopes[block] += w[j] * Dx[j] - g[j] * Wg[j] - Q_slope * square - Q * square_slope
-    return scores, slopes

@@ -29,7 +29,7 @@ class Snps:
         return len(self.rows)
 
     def __getitem__(self, index: slice | Ints) -> "Snps":
-        return Snps(*(values[index] for values in vars(self).values()))
+        return Snps(*[values[index] for values in self.__dict__.values()])
 
 
 def noise_scale(beta: Floats, se: Floats, n: Floats) -> Floats:

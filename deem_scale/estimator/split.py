@@ -43,14 +43,15 @@ def draws_for(n_snps: int, *, one_sample: bool) -> int:
 def block_moments(
     R: Floats, windows: Windows, noise: Floats, snps: Snps, settings: Settings, panel_size: float
 ) -> tuple[Moments, Bools]:
-    """A block's sums, and which SNPs any split selects. R is over `snps`."""
+    """A block's sums, and which SNPs any split selects. R is over `snps`, which are tags."""
     errors = noise * snps.t
     whitened = windows.times(np.vstack([snps.g, snps.G, errors]), windows.W)
     unselected = _Instrument(
         whitened[0], windows.overfit * whitened[0], windows.overfit * whitened[2:]
     )
     t_side, freedom = windows.times(np.array([snps.t, np.ones(len(snps))]), windows.products)
-    spurious = panel.spurious_pleiotropy(snps.sy, panel_size) * (windows.overfit @ freedom)
+    precisions = snps.sy**-2
+    spurious = panel.spurious_pleiotropy(precisions.sum(), len(snps), panel_size)
     selected, f, ever_selected = _selected(R, snps, noise, settings, panel_size)
     pair = (unselected, selected)
     h = np.array([each.h for each in pair])
@@ -78,7 +79,7 @@ def block_moments(
         noise_square=noise_square,
         outcome_square=snps.G @ whitened[1],
         trace_y=freedom.sum(),
-        trace_p=windows.reach @ snps.sy**-2 - spurious,
+        trace_p=windows.reach @ precisions - spurious * (windows.overfit @ freedom),
     )
     return moments, ever_selected
 
@@ -112,7 +113,7 @@ def _selected(
     k = NOISE_RATIO
     z = snps.g / snps.t + k * np.vstack([noise, -noise])
     threshold = settings.z_threshold * math.hypot(1, k)
-    h, kept = split_instruments(R, z, snps.t, threshold, settings.max_r, settings.ridge)
+    h, kept = split_instruments(R, z, snps.t, threshold, settings.ridge)
     if not np.isfinite(h).all():
         raise block.not_positive_definite()
     # f hardly varies among splits, and costs an inverse, so one pair of splits gives it.

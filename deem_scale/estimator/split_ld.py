@@ -28,15 +28,19 @@ class Windows:
     def of(cls, R: Floats, ridge: float, panel_size: float) -> "Windows":
         count = -(-len(R) // WINDOW)
         size = -(-len(R) // count)
-        W, products = np.zeros((2, count, size, size))
-        overfit, reach = np.empty(len(R)), np.zeros(len(R))
+        W, among = np.zeros((2, count, size, size))
+        f = np.ones(count)
         for number, start in enumerate(range(0, len(R), size)):
-            members = slice(start, start + size)
-            among, inverse, f = weights(R[members, members].copy(), ridge, panel_size)
-            filled = number, slice(len(among)), slice(len(among))
-            W[filled], products[filled], overfit[members] = inverse, f * inverse * among, f
-            reach += f * f * (inverse.astype(R.dtype) @ R[members] * R[members]).sum(axis=0)
-        return cls(W, overfit, products, reach)
+            own, inverse, f[number] = weights(
+                R[start : start + size, start : start + size].copy(), ridge, panel_size
+            )
+            filled = number, slice(len(own)), slice(len(own))
+            W[filled], among[filled] = inverse, own
+        rows = np.zeros((count * size, len(R)), R.dtype)
+        rows[: len(R)] = R
+        whitened = ((f * f)[:, None, None] * W).astype(R.dtype) @ rows.reshape(count, size, -1)
+        reach = np.einsum("ij,ij->j", whitened.reshape(rows.shape), rows).astype(float)
+        return cls(W, f.repeat(size)[: len(R)], f[:, None, None] * W * among, reach)
 
     def times(self, vectors: Floats, windows: Floats) -> Floats:
         """Each row of `vectors` times a matrix that is given by its windows."""

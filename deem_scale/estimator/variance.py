@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from deem_scale.accelerate import kernel
+from deem_scale.accelerate import summing_kernel
 from deem_scale.arrays import Floats
 from deem_scale.estimator.block import Matrices
 from deem_scale.estimator.moments import Point
@@ -19,30 +19,45 @@ def variance_point(equation: Equation, solution: Solution) -> Point:
 
 def block_traces(m: Matrices, point: Point, floor: float) -> Floats:
     """tr(AB), tr(AC), tr(BB), tr(BC) and tr(CC) of one block."""
-    residual, A, B, wDy = _products(m.W, m.x, m.y, m.p, point.a, point.tau)
-    Q, _ = decorrelation(point.kappa, A.diagonal(), wDy, B.diagonal(), floor)  # w cancels
-    return _traces(m.W, Q, residual, A, B)
+    traces, room = np.zeros(5), np.empty((5, *m.W.shape))
+    at = point.a, point.tau, point.kappa, floor
+    _traces(m.W, m.covariances, *at, np.empty(len(m.W)), *room, traces)
+    return traces
 
 
-@kernel
-def _products(
-    W: Floats, x: Floats, y: Floats, p: Floats, a: float, tau: float
-) -> tuple[Floats, ...]:
-    residual, wDy = np.empty(W.shape), np.empty(len(W))
-    for i in range(len(W)):
-        wDy[i] = W[i] @ y[i]
-        for j in range(len(W)):
+@summing_kernel
+def _traces(
+    W: Floats,
+    covariances: Floats,
+    a: float,
+    tau: float,
+    kappa: float,
+    floor: float,
+    Q: Floats,
+    residual: Floats,
+    QW: Floats,
+    A: Floats,
+    B: Floats,
+    C: Floats,
+    out: Floats,
+) -> None:
+    size, x, y, p = len(W), covariances[0], covariances[1], covariances[2]
+    for i in range(size):
+        Dx = Dy = Dr = 0.0
+        for j in range(size):
             residual[i, j] = y[i, j] + a * x[i, j] + tau * p[i, j]
-    return residual, W @ x, W @ residual, wDy
-
-
-@kernel
-def _traces(W: Floats, Q: Floats, residual: Floats, A: Floats, B: Floats) -> Floats:
-    size, QW = len(W), np.empty(W.shape)
+            Dx, Dy, Dr = (
+                Dx + W[i, j] * x[i, j],
+                Dy + W[i, j] * y[i, j],
+                Dr + W[i, j] * residual[i, j],
+            )
+        Q[i] = kappa * Dx / (Dr if Dr > floor * Dy else floor * Dy)  # as in the score; w cancels
     for i in range(size):
         for j in range(size):
             QW[i, j] = (Q[i] + Q[j]) / 2 * W[i, j]  # ½(QW + WQ)
-    C = QW @ residual
+    np.dot(W, x.T, A)
+    np.dot(W, residual.T, B)
+    np.dot(QW, residual.T, C)
     AB = AC = BB = BC = CC = 0.0
     for i in range(size):
         for j in range(size):
@@ -51,7 +66,7 @@ def _traces(W: Floats, Q: Floats, residual: Floats, A: Floats, B: Floats) -> Flo
             BB += B[i, j] * B[j, i]
             BC += B[i, j] * C[j, i]
             CC += C[i, j] * C[j, i]
-    return np.array([AB, AC, BB, BC, CC])
+    out[0], out[1], out[2], out[3], out[4] = AB, AC, BB, BC, CC
 
 
 def score_covariance(equation: Equation, traces: Floats, point: Point) -> Floats:

@@ -15,11 +15,11 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
-from deem_scale.accelerate import kernel
+from deem_scale.accelerate import inlined, kernel
 from deem_scale.arrays import Floats, Ints
 from deem_scale.ld.format import R_SCALE
 
-_NONZERO, _NEGATIVE, _MISSING = range(3)
+_NONZERO, _NEGATIVE, _MISSING, _ZEROS = range(4)
 _EVEN_BITS = 0x5555555555555555
 _TILE_BYTES = 2**20  # of the columns that are worked on together: they should stay in cache
 
@@ -64,11 +64,11 @@ class Calls:
         """Set out[starts[i] + j] to the stored r of SNP i and column j, for all j < ahead + i."""
         width = int(np.clip(_TILE_BYTES // (16 * self.planes.shape[2]), 32, 224)) // 32 * 32
         _correlate(
-            (self.planes, self.n_missing, self.mean, self.scale * R_SCALE),
-            (columns.planes, columns.n_missing, columns.mean, columns.scale),
-            self.n_people,
-            ahead,
-            width,
+            *(self.planes, self.n_missing, self.mean, self.scale * R_SCALE),
+            *(columns.planes, columns.n_missing, columns.mean, columns.scale),
+            *(self.n_people, ahead),
+            np.zeros((4, self.planes.shape[2], width), np.int64),
+            np.empty((4, width), np.int64),
             out,
             starts,
         )
@@ -94,57 +94,64 @@ def _split_planes(words: Ints, planes: Ints, counts: Ints) -> None:
                 counts[plane, snp] += _count_bits(planes[snp, plane, word])  # type: ignore[call-arg]
 
 
-@kernel
+@inlined
 def _products(
-    nonzero: Ints, negative: Ints, their_nonzero: Ints, their_negative: Ints, count: int, out: Ints
+    planes: Ints, i: int, own: int, tile: Ints, their: int, count: int, sums: Ints, k: int
 ) -> None:
-    """Dot products of one vector of −1, 0 and 1 with `count` others, shaped (words, vectors)."""
+    """Into sums[k], the dot products of SNP i with the tile's first `count` SNPs.
+
+    `own` and `their` say whether the genotypes are meant (_NONZERO) or where they are _MISSING.
+    """
+    signs = _NEGATIVE if their == _NONZERO else _ZEROS
     for j in range(count):
-        out[j] = 0
-    for word in range(len(nonzero)):
-        mask, sign = nonzero[word], negative[word]
-        if mask:
-            for j in range(count):
-                both = mask & their_nonzero[word, j]
-                unlike = both & (sign ^ their_negative[word, j])
-                out[j] += _count_bits(both) - 2 * _count_bits(unlike)  # type: ignore[call-arg]
+        sums[k, j] = 0
+    for word in range(planes.shape[2]):
+        mask, sign = planes[i, own, word], planes[i, _NEGATIVE, word] * (own == _NONZERO)
+        for j in range(count if mask else 0):
+            both = mask & tile[their, word, j]
+            unlike = both & (sign ^ tile[signs, word, j])
+            sums[k, j] += _count_bits(both) - 2 * _count_bits(unlike)  # type: ignore[call-arg]
 
 
 @kernel
 def _correlate(
-    rows: Any, columns: Any, n_people: int, ahead: int, width: int, out: Ints, starts: Ints
+    planes: Ints,
+    n_missing: Ints,
+    mean: Floats,
+    scale: Floats,
+    their_planes: Ints,
+    their_n_missing: Ints,
+    their_mean: Floats,
+    their_scale: Floats,
+    n_people: int,
+    ahead: int,
+    tile: Ints,
+    sums: Ints,
+    out: Ints,
+    starts: Ints,
 ) -> None:
-    planes, n_missing, mean, scale = rows
-    their_planes, their_n_missing, their_mean, their_scale = columns
-    n_words = planes.shape[2]
-    tile = np.zeros((4, n_words, width), np.int64)  # the fourth plane stays zero
-    nonzero, negative, missing, zeros = tile[_NONZERO], tile[_NEGATIVE], tile[_MISSING], tile[3]
-    positive = np.zeros(n_words, np.int64)
-    sums = np.zeros((4, width), np.int64)
-    yy, my, ym, mm = sums[0], sums[1], sums[2], sums[3]
+    """The tile holds some columns' planes, shaped (planes, words, SNPs)."""
+    width = tile.shape[2]
     for left in range(0, len(their_planes), width):
-        filled = min(width, len(their_planes) - left)
+        filled = width if left + width < len(their_planes) else len(their_planes) - left
         has_gaps = False
         for j in range(filled):
             has_gaps |= their_n_missing[left + j] > 0
             for plane in range(3):
-                for word in range(n_words):
+                for word in range(planes.shape[2]):
                     tile[plane, word, j] = their_planes[left + j, plane, word]
-        means, scales = their_mean[left:], their_scale[left:]
-        for i in range(max(0, left - ahead + 1), len(planes)):
-            count = min(filled, ahead + i - left)
-            padded = min(width, (count + 31) // 32 * 32)  # whole vector instructions
-            own, mu, unit = planes[i], mean[i], scale[i]
-            target = out[starts[i] + left :]
-            _products(own[_NONZERO], own[_NEGATIVE], nonzero, negative, padded, yy)
-            if has_gaps or n_missing[i]:
-                _products(own[_MISSING], positive, nonzero, negative, padded, my)
-                _products(own[_NONZERO], own[_NEGATIVE], missing, zeros, padded, ym)
-                _products(own[_MISSING], positive, missing, zeros, padded, mm)
-                for j in range(count):
-                    total = yy[j] + mu * my[j] + means[j] * ym[j]
-                    total += mu * means[j] * (mm[j] - n_people)
-                    target[j] = np.rint(total * unit * scales[j])
-            else:
-                for j in range(count):
-                    target[j] = np.rint((yy[j] - mu * means[j] * n_people) * unit * scales[j])
+        for i in range(left - ahead + 1 if left >= ahead else 0, len(planes)):
+            count = filled if filled < ahead + i - left else ahead + i - left
+            mu, unit, is_whole = mean[i], scale[i], not (has_gaps or n_missing[i] > 0)
+            for k in range(1 if is_whole else 4):  # y·y, m·y, y·m and m·m
+                padded = (count + 31) // 32 * 32  # whole vector instructions
+                _products(planes, i, k % 2 * _MISSING, tile, k // 2 * _MISSING, padded, sums, k)
+            at, first = np.uintp(starts[i] + left), np.uintp(left)
+            for column in range(np.uintp(count)):
+                theirs = their_mean[first + column]
+                if is_whole:
+                    total = sums[0, column] - mu * theirs * n_people
+                else:
+                    total = sums[0, column] + mu * sums[1, column] + theirs * sums[2, column]
+                    total += mu * theirs * (sums[3, column] - n_people)
+                out[at + column] = np.rint(total * unit * their_scale[first + column])

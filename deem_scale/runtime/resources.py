@@ -13,6 +13,7 @@ import psutil
 from deem_scale.errors import DeemError
 
 MB = 10**6
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 _UNITS = {"k": 1, "m": 2, "g": 3, "t": 4}
 
 
@@ -39,6 +40,13 @@ def release_freed_memory() -> None:
     """glibc keeps what threads have freed, and that would count against a memory limit."""
     if sys.platform == "linux" and hasattr(library := ctypes.CDLL(None), "malloc_trim"):
         library.malloc_trim(0)
+
+
+def reuse_freed_memory() -> None:
+    """By default glibc gives each large array fresh pages, whose faults cost more than the work."""
+    if sys.platform == "linux" and hasattr(library := ctypes.CDLL(None), "mallopt"):
+        for setting in (_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD):
+            library.mallopt(setting, 2**25)
 
 
 def available_cores() -> int:

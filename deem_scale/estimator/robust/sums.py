@@ -5,6 +5,7 @@ its typical value. So z·t and y are the two effects on one scale, which has no 
 """
 
 import math
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,10 @@ from deem_scale.estimator.snps import MEDIAN_CHI_SQUARE, Snps
 
 GATE, GATE_WIDTH = 3.0, 5.0  # half open at this |z|, and opening over this much of z²
 LARGEST_FULL_T = 2.0  # a SNP whose t is larger is mostly noise, and gets less weight
-_WIDTH = 42
+# The products that `Sums` holds, in its order, by their rows in `_sums`.
+_LEFT, _RIGHT = np.array(
+    [(0, 3), (0, 4), *product(range(1, 9), range(3)), *product(range(9, 13), (5, 4, 6, 7))]
+).T
 
 
 class Gate(NamedTuple):
@@ -62,7 +66,10 @@ def block_sums(
 
     `matched_share` is the share of the block's SNPs that are here, to which its LD scores refer.
     """
-    return _sums(snps.g, snps.G, snps.t, snps.z_selection, ld_score, reach, matched_share, *gate)
+    left, right, out = np.empty((13, len(snps))), np.empty((8, len(snps))), np.empty((2, 13, 8))
+    given = snps.g, snps.G, snps.t, snps.z_selection, ld_score, reach, matched_share
+    _sums(*given, *gate, left, right, out)
+    return out[:, _LEFT, _RIGHT]
 
 
 @kernel
@@ -77,29 +84,29 @@ def _sums(
     unit: float,
     exposure_slope: float,
     outcome_slope: float,
-) -> Floats:
-    out = np.zeros((2, _WIDTH))
-    for j in range(len(g)):
-        ld = 1 + (ld_score[j] - 1) * matched_share
-        z, y, t, slope = g[j] / ratio[j], G[j], ratio[j] / unit, exposure_slope
-        shared = reach[j] * t
-        for way in range(2):
-            w = min(1, (LARGEST_FULL_T / t) ** 2) / (1 + ld)
-            square = z * z / (1 + slope * shared / t)
+    left: Floats,
+    right: Floats,
+    out: Floats,
+) -> None:
+    """Every sum is the product of a row of `left` and one of `right`."""
+    for way in range(2):
+        for j in range(len(g)):
+            z, y, t, slope = g[j] / ratio[j], G[j], ratio[j] / unit, exposure_slope
+            shared = reach[j] * t
+            if way:
+                z, y, t, slope = y, z, 1 / t, outcome_slope
+            ld = 1 + (ld_score[j] - 1) * matched_share
+            w = ((LARGEST_FULL_T / t) ** 2 if t > LARGEST_FULL_T else 1) / (1 + ld)
+            square = z * z * t / (t + slope * shared)
             opening = 1 / (1 + math.exp((GATE**2 - square) / GATE_WIDTH))
             f, f_slope = z * opening, opening * (1 + 2 * square * (1 - opening) / GATE_WIDTH)
-            X, e, u = (t, 1.0, shared), (y, z * t), (f, z * t, z, z * shared)
-            for k in range(2):
-                out[way, k] += w * f * e[k]
-                for a in range(3):
-                    out[way, 5 + 3 * k + a] += w * z * e[k] * X[a]
-                    out[way, 11 + 3 * k + a] += w * witness[j] * e[k] * X[a]
-            for a in range(3):
-                out[way, 2 + a] += w * f_slope * X[a]
-                for b in range(3):
-                    out[way, 17 + 3 * a + b] += w * X[a] * X[b]
-            for a in range(4):
-                for b in range(4):
-                    out[way, 26 + 4 * a + b] += w * w * ld * u[a] * u[b]
-            z, y, t, slope = y, z, 1 / t, outcome_slope
-    return out
+            right[0, j], right[1, j], right[2, j] = t, 1, shared  # X
+            right[3, j], right[4, j], right[5, j], right[6, j] = y, z * t, f, z
+            left[0, j], left[1, j] = w * f, w * f_slope
+            left[2, j], left[3, j] = w * z * y, w * z * z * t
+            left[4, j], left[5, j] = w * witness[j] * y, w * witness[j] * z * t
+            left[6, j], left[7, j], left[8, j] = w * t, w, w * shared
+            wide = w * w * ld
+            left[9, j], left[10, j], left[11, j] = wide * f, wide * z * t, wide * z
+            left[12, j], right[7, j] = wide * z * shared, z * shared
+        np.dot(left, right.T, out[way])
