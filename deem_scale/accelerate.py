@@ -1,5 +1,6 @@
 """The one place where numba's options are set."""
 
+import logging
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
@@ -7,13 +8,32 @@ import numba.extending
 
 # Kernels multiply matrices with scipy's BLAS, whose threads can be limited only once it is loaded.
 import scipy.linalg.cython_blas  # noqa: F401
+from numba.core import event
 
+_COMPILING = "Compiling for this machine, which takes some seconds, in the first run only"
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def inlined(function: Function) -> Function:
     """Plain Python, which kernels of its file may also call."""
-    return cast(Function, numba.extending.register_jitable(error_model="numpy")(function))
+    return numba.extending.register_jitable(error_model="numpy")(function)
+
+
+class _FirstRun(event.Listener):
+    """Says once why the run pauses. A kernel that is loaded from the cache is no event."""
+
+    has_spoken = False
+
+    def on_start(self, _: object) -> None:
+        if not self.has_spoken:
+            self.has_spoken = True
+            logging.getLogger(__name__).info(_COMPILING)
+
+    def on_end(self, _: object) -> None:
+        pass
+
+
+event.register("numba:compile", _FirstRun())
 
 
 def kernel(function: Function) -> Function:

@@ -23,6 +23,7 @@ class ArrayLd:
     matrices: Sequence[BlockLd]
     panel_size: float = math.inf
     columns: dict = field(default_factory=dict)  # of the variants, as a store would have them
+    is_local: bool = True
 
     def __post_init__(self) -> None:
         edges = np.cumsum([0, *(matrix.size for matrix in self.matrices)])

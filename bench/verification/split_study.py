@@ -18,6 +18,7 @@ from deem_scale.comparators import ivw
 from deem_scale.diagnostics.fit_checks import panel_size
 from deem_scale.estimator import split, split_ld
 from deem_scale.estimator.moments import Moments
+from deem_scale.estimator.selection import tags
 from deem_scale.estimator.settings import DESIGNS, Settings, z_for_p
 from deem_scale.estimator.snps import Snps, noise_scale
 from deem_scale.result.record import plain
@@ -37,9 +38,10 @@ class Panel:
     def __init__(self, world: World, people: int, number: int) -> None:
         self.people, self._blocks, self._taken = people, world.blocks, []
         for ld in world.new_panel(people, number):
-            R = ld(np.arange(ld.size), np.arange(ld.size))
+            rows = tags(ld, np.arange(ld.size), Settings.max_r)
+            R = ld(rows, rows)
             windows = split_ld.Windows.of(R, Settings.ridge, people)
-            self._taken.append((R, windows, split_ld.noise_factor(R)))
+            self._taken.append((ld, rows, R, windows, split_ld.noise_factor(R)))
 
     def moments(self, gwas: list[ArrayGwas], draws: int, rng: np.random.Generator) -> Moments:
         _, exposure, outcome = gwas
@@ -47,10 +49,10 @@ class Panel:
         g = exposure.beta / sy
         snps = Snps(np.arange(len(g)), g, g, outcome.beta / sy, sx / sy, sy, exposure.beta / sx)
         settings, found = Settings().for_gwas(()), []
-        for block, (R, windows, factor) in zip(self._blocks, self._taken, strict=True):
+        for block, (_, rows, R, windows, factor) in zip(self._blocks, self._taken, strict=True):
             noise = split_ld.draw_noise(factor, draws, rng)
             found.append(
-                split.block_moments(R, windows, noise, snps[block], settings, self.people)[0]
+                split.block_moments(R, windows, noise, snps[block][rows], settings, self.people)[0]
             )
         return Moments.stack(found)
 
@@ -58,12 +60,12 @@ class Panel:
         """SNPs with p < 5e-8 in the exposure GWAS itself, clumped at r² 0.01."""
         _, x, y = gwas
         z, chosen = np.abs(x.beta / x.se), []
-        for block, (R, _, _) in zip(self._blocks, self._taken, strict=True):
+        for block, (ld, *_) in zip(self._blocks, self._taken, strict=True):
             left = np.flatnonzero(z[block] > z_for_p(5e-8))
             while len(left):
                 lead = left[z[block][left].argmax()]
                 chosen.append([each[block][lead] for each in (x.beta, x.se, y.beta, y.se)])
-                left = left[R[lead, left] ** 2 < 0.01]
+                left = left[ld(np.array([lead]), left)[0] ** 2 < 0.01]
         return chosen
 
 

@@ -1,6 +1,10 @@
 """Simulated studies, and the demo that analyses one."""
 
 import shlex
+import subprocess
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal, Never
@@ -9,7 +13,9 @@ from deem_scale.api.analyses import estimate
 from deem_scale.api.stores import build_ld
 from deem_scale.errors import refuse_unknown
 from deem_scale.result.record import Result
+from deem_scale.runtime import forking
 from deem_scale.runtime.publish import check_output, holds_only, staging
+from deem_scale.runtime.resources import available_cores
 from deem_scale.simulation.design import SimulationDesign, SimulationSize
 from deem_scale.sumstats.source import ROLES, PathLike
 
@@ -177,17 +183,18 @@ def demo(out: PathLike = DEMO_FOLDER) -> Demo:
     data, store, results = folder / "simulated", folder / "ld.zarr", folder / "results"
     panel, blocks = data / "panel", data / "blocks.bed"
     gwas: dict[str, Any] = {role: data / f"{role}.tsv.gz" for role in ROLES}
-    simulate(data, copies=4, overwrite=True)
-    build_ld(panel, blocks=blocks, out=store, overwrite=True)
-    result = estimate(
-        ld=store,
-        **gwas,
-        exposure_name="simulated exposure",
-        outcome_name="simulated outcome",
-        methods="ivw,divw,raps,weighted-median,plug-in",
-        out=results,
-        overwrite=True,
-    )
+    with _compiling_meanwhile():
+        simulate(data, copies=4, overwrite=True)
+        build_ld(panel, blocks=blocks, out=store, overwrite=True)
+        result = estimate(
+            ld=store,
+            **gwas,
+            exposure_name="simulated exposure",
+            outcome_name="simulated outcome",
+            methods="ivw,divw,raps,weighted-median,plug-in",
+            out=results,
+            overwrite=True,
+        )
     commands = [
         shlex.join(["deem", "simulate", "--copies", "4", "--out", str(data)]),
         shlex.join(
@@ -196,3 +203,17 @@ def demo(out: PathLike = DEMO_FOLDER) -> Demo:
         f"{result.command} --out {shlex.quote(str(results))}",
     ]
     return Demo(SimulationDesign().effect, result, commands, folder)
+
+
+@contextmanager
+def _compiling_meanwhile() -> Iterator[None]:
+    """In a first run, another core compiles what the estimate will need."""
+    if available_cores() < 2 or not forking.is_allowed():
+        yield
+        return
+    command = [sys.executable, "-m", "deem_scale.engine.warm_up"]
+    with subprocess.Popen(command, stderr=subprocess.DEVNULL) as helper:
+        try:
+            yield
+        finally:
+            helper.kill()

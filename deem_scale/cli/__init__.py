@@ -17,9 +17,11 @@ def main() -> None:
         stream.reconfigure(errors="replace")  # type: ignore[union-attr]
 
     from deem_scale.cli.commands import deem
+    from deem_scale.runtime import forking
     from deem_scale.runtime.resources import reuse_freed_memory
 
     reuse_freed_memory()
+    forking.allow()
     try:
         deem(prog_name="deem")
     finally:

@@ -9,6 +9,7 @@ from deem_scale.api.simulation import DEMO_FOLDER
 from deem_scale.cli import flags, printing, verbosity
 from deem_scale.cli.repeats import Command, option
 from deem_scale.errors import DeemError
+from deem_scale.runtime.progress import is_quiet
 from deem_scale.simulation.design import SimulationDesign, SimulationSize
 from deem_scale.textio.escaping import for_terminal
 
@@ -45,6 +46,8 @@ def deem() -> None:
 @option("--out", metavar="DIR", help="Where to work.", default=DEMO_FOLDER, show_default=True)
 def demo(out: str) -> None:
     """Simulate a small study and analyse it."""
+    if not is_quiet():
+        click.echo("Simulating a study and analysing it. A first run also compiles.", err=True)
     printing.demo(deem_scale.demo(out))
 
 

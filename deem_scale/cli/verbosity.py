@@ -1,6 +1,7 @@
 """-v and -q, which every command takes, and the log's way to standard error."""
 
 import logging
+import sys
 from typing import Any
 
 import click
@@ -8,6 +9,7 @@ import click
 from deem_scale.textio.escaping import for_terminal
 
 _log = logging.getLogger("deem_scale")
+_compiler_log = logging.getLogger("deem_scale.accelerate")  # explains a first run's pause
 
 
 class _Handler(logging.Handler):
@@ -21,7 +23,11 @@ def _set_level(context: click.Context, option: click.Parameter, given: int) -> N
         _log.addHandler(handler := _Handler())
         context.call_on_close(lambda: _log.removeHandler(handler))
         context.call_on_close(lambda: _log.setLevel(logging.NOTSET))
+        context.call_on_close(lambda: _compiler_log.setLevel(logging.NOTSET))
+        if sys.stderr.isatty():
+            _compiler_log.setLevel(logging.INFO)
     if given:
+        _compiler_log.setLevel(logging.NOTSET)
         verbose = logging.DEBUG if given > 1 else logging.INFO
         _log.setLevel(logging.ERROR if option.name == "quiet" else verbose)
 

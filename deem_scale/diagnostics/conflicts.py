@@ -23,7 +23,9 @@ class Conflicts(NamedTuple):
 def conflicts(z: Floats, rows: Ints, candidates: Ints, rivals: Ints, r: Floats) -> Conflicts:
     """Over the candidates that have a rival (not -1), with which they have correlation `r`."""
     gwas = len(z)
-    counts = Conflicts(*np.zeros((2, gwas), int), np.zeros(gwas), np.zeros((gwas, 2), int))
+    counts = Conflicts(
+        np.zeros(gwas, int), np.zeros(gwas, int), np.zeros(gwas), np.zeros((gwas, 2), int)
+    )
     _count(z, rows, candidates, rivals, r, *counts)
     return counts
 

@@ -26,6 +26,7 @@ def identity(rows: Ints, columns: Ints) -> Floats:
 class IndependentLd:
     n_variants: int
     panel_size: float = math.inf
+    is_local: bool = True
 
     @cached_property
     def blocks(self) -> Blocks:

@@ -11,7 +11,7 @@ from deem_scale.engine.jobs import LdSource
 from deem_scale.engine.snp_table import BYTES_A_SNP
 from deem_scale.engine.survey import Survey
 
-TASK_ROWS = 2**15  # long enough to hide dask's and the readers' overhead for each task
+TASK_ROWS = 2**14  # long enough to hide dask's and the readers' overhead for each task
 
 _ROW_BYTES = 300  # reading and matching one row of three GWAS
 _MATCHED_BYTES = 170  # one matched SNP of one job, for as long as its task runs

@@ -51,4 +51,4 @@ def _block_bytes(demand: Demand) -> Ints:
     return _SQUARES * demand.selected**2 + 5000 * demand.matched
 
 
-PROCEDURE = Procedure(_split, _finish, _count, _block_bytes, Fate.NEVER_SELECTED, 10)
+PROCEDURE = Procedure(_split, _finish, _count, _block_bytes, Fate.NEVER_SELECTED, 10, may_fork=True)

@@ -21,12 +21,13 @@ from deem_scale.estimator.combine import Fit
 from deem_scale.estimator.moments import Moments
 from deem_scale.estimator.solve import Equation
 from deem_scale.runtime.execution import Executor
-from deem_scale.runtime.resources import MB
+from deem_scale.runtime.resources import MB, release_freed_memory
 
 # Enough to keep a million SNPs' matrices between the passes. Beyond that, reading again is fine.
 _KEEP_BYTES = 20 * MB
 _KEEP_BYTES_A_JOB = 65 * MB
 _MOST_KEEP_BYTES = 1200 * MB
+_FEWEST_SNPS_TO_FORK = 200_000
 
 
 class Procedure(NamedTuple):
@@ -38,6 +39,7 @@ class Procedure(NamedTuple):
     block_bytes: Callable[[plan.Demand], Ints]
     displaced: Fate  # of a candidate that is not selected
     candidates_a_selected: int = 1  # at least, for the size of the results
+    may_fork: bool = False  # its work is in many small steps, and its results are small
 
 
 class ActiveJob:
@@ -100,6 +102,7 @@ class Sweep:
         """Each job with its value from each task, in order. One that fails gets its `error`."""
         if not self.jobs:
             return
+        release_freed_memory()  # the workers' threads could not use what this one has freed
         in_slices = not self.fits()
         needs = self._needs(in_slices)
         largest = int(needs.argmax())
@@ -118,6 +121,7 @@ class Sweep:
             task_bytes=int(needs[largest]),
             largest=f"Block {name} ({self._demand.matched[largest]:,} SNPs)",
             kept_bytes=self._result_bytes + keep_bytes,
+            may_fork=self._is_worth_forking,
         )
         for active, parts in zip(self.jobs, zip(*answers, strict=True), strict=True):
             active.error = next((part for part in parts if isinstance(part, DeemError)), None)
@@ -142,6 +146,11 @@ class Sweep:
         return max(
             0, min(_KEEP_BYTES + _KEEP_BYTES_A_JOB * len(self.jobs), _MOST_KEEP_BYTES, spare // 2)
         )
+
+    @property
+    def _is_worth_forking(self) -> bool:
+        is_large = self._demand.matched.sum() > _FEWEST_SNPS_TO_FORK and not self.only_selects
+        return is_large and self.ld.is_local and all(each.procedure.may_fork for each in self.jobs)
 
     @cached_property
     def _result_bytes(self) -> int:

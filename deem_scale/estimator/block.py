@@ -114,7 +114,7 @@ def not_positive_definite() -> DeemError:
 
 def matrices(weighted: Weights, scaled: Scales) -> Matrices:
     R, W, f = weighted
-    _covariances(R, f, *scaled, *(covariances := np.empty((3, *R.shape))))
+    _covariances(R, f, *scaled, covariances := np.empty((3, *R.shape)))
     return Matrices(W, covariances, f)
 
 
@@ -126,10 +126,9 @@ def _covariances(
     reach: Floats,
     reach_unit: float,
     spurious: float,
-    x: Floats,
-    y: Floats,
-    p: Floats,
+    out: Floats,
 ) -> None:
+    x, y, p = out[0], out[1], out[2]
     for i in range(len(R)):
         for j in range(len(R)):
             y[i, j] = f * R[i, j]

@@ -82,18 +82,21 @@ def _solve_splits(
 
 def inverse_root(R: Floats, ridge: float) -> Floats:
     """The upper triangular V with VVᵀ = (R + ridge I)⁻¹. NaN if that is not positive definite."""
-    _invert(np.ascontiguousarray(R), ridge, *(room := np.empty((3, *R.shape))), False)
-    return room[1]
+    U, V = np.empty(R.shape), np.empty(R.shape)
+    _invert(np.ascontiguousarray(R), ridge, U, V, U, False)
+    return V
 
 
 def ridge_inverse(R: Floats, ridge: float) -> Floats:
     """(R + ridge I)⁻¹, likewise."""
-    _invert(np.ascontiguousarray(R), ridge, *np.empty((2, *R.shape)), W := np.empty(R.shape), True)
+    W = np.empty(R.shape)
+    _invert(np.ascontiguousarray(R), ridge, W, np.empty(R.shape), W, True)
     return W
 
 
 @kernel
 def _invert(R: Floats, ridge: float, U: Floats, V: Floats, W: Floats, wants_W: bool) -> None:
+    """W may be U."""
     size = len(R)
     for i in range(size):
         for j in range(size):
@@ -127,3 +130,8 @@ def _scale_row(A: Floats, i: int, factor: float, stop: int) -> None:
 def _subtract_row(A: Floats, i: int, B: Floats, k: int, by: float, start: int, stop: int) -> None:
     for j in range(np.uintp(start), np.uintp(stop)):  # unsigned, so that it vectorises
         A[i, j] -= by * B[k, j]
+
+
+def load_compiler() -> None:
+    """numba's first call is slow, so it is made once, before processes are forked."""
+    strongest_rivals(np.ones((1, 1), np.float32), np.ones(1), 1.0)

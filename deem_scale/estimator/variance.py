@@ -19,9 +19,8 @@ def variance_point(equation: Equation, solution: Solution) -> Point:
 
 def block_traces(m: Matrices, point: Point, floor: float) -> Floats:
     """tr(AB), tr(AC), tr(BB), tr(BC) and tr(CC) of one block."""
-    traces, room = np.zeros(5), np.empty((5, *m.W.shape))
-    at = point.a, point.tau, point.kappa, floor
-    _traces(m.W, m.covariances, *at, np.empty(len(m.W)), *room, traces)
+    traces, at = np.zeros(5), (point.a, point.tau, point.kappa, floor)
+    _traces(m.W, m.covariances, *at, np.empty(len(m.W)), np.empty((5, *m.W.shape)), traces)
     return traces
 
 
@@ -34,14 +33,11 @@ def _traces(
     kappa: float,
     floor: float,
     Q: Floats,
-    residual: Floats,
-    QW: Floats,
-    A: Floats,
-    B: Floats,
-    C: Floats,
+    room: Floats,
     out: Floats,
 ) -> None:
     size, x, y, p = len(W), covariances[0], covariances[1], covariances[2]
+    residual, QW, A, B, C = room[0], room[1], room[2], room[3], room[4]
     for i in range(size):
         Dx = Dy = Dr = 0.0
         for j in range(size):

@@ -32,8 +32,8 @@ class LdStore:
 
     def __init__(self, location: str | os.PathLike[str]) -> None:
         self.name = os.fspath(location)
-        self._is_url = "://" in self.name
-        self.location = self.name.rstrip("/") if self._is_url else str(Path(self.name).absolute())
+        self.is_local = "://" not in self.name
+        self.location = str(Path(self.name).absolute()) if self.is_local else self.name.rstrip("/")
         self.attributes = self._read_attributes()
         self.fingerprint: str = self.attributes["fingerprint"]
         self.n_variants: int = self.attributes["n_variants"]
@@ -87,13 +87,30 @@ class LdStore:
         """The `VARIANT_COLUMNS` of a run of rows."""
         import polars as pl
 
-        columns = {name: self.array(f"variants/{name}", start, stop) for name in VARIANT_COLUMNS}
+        stop = self.n_variants if stop is None else min(stop, self.n_variants)
         return pl.DataFrame(
-            pl.Series(name, values.tolist(), pl.String)
-            if values.dtype == object
-            else pl.Series(name, values)
-            for name, values in columns.items()
+            self._texts(name, start, stop)
+            if ld_format.TABLES[f"variants/{name}"] == "str"
+            else pl.Series(name, self.array(f"variants/{name}", start, stop))
+            for name in VARIANT_COLUMNS
         )
+
+    def _texts(self, column: str, start: int, stop: int) -> "pl.Series":
+        """Several times faster than by way of Python's strings, where none is long."""
+        import polars as pl
+
+        name, chunk = f"variants/{column}", start // CHUNK_ROWS
+        if start < stop <= (chunk + 1) * CHUNK_ROWS:
+            content = self.chunk(ld_format.chunk_key(name, chunk))
+            # After the count, each text follows its length in four bytes, of which three are 0.
+            count, body = int(content[:4].view("<u4")[0]), content[4:]
+            zeros = np.flatnonzero(body == 0)
+            if len(zeros) == 3 * count and (zeros[2::3] - zeros[::3] == 2).all():
+                body[zeros[::3] - 1] = 0
+                joined = pl.Series(column, [body[4:].tobytes().decode()])
+                texts = joined.str.split("\0" * 4).explode()
+                return texts.slice(start - chunk * CHUNK_ROWS, stop - start)
+        return pl.Series(column, self.array(name, start, stop).tolist(), pl.String)
 
     def read_blocks(
         self, blocks: range, *, in_slices: bool = False
@@ -161,7 +178,7 @@ class LdStore:
 
     def _read(self, key: str) -> NDArray[np.uint8]:
         try:
-            if not self._is_url:
+            if self.is_local:
                 return np.fromfile(f"{self.location}/{key}", np.uint8)
             from fsspec.core import url_to_fs
 
@@ -179,7 +196,7 @@ class LdStore:
         try:
             attributes = dict(json.loads(self._read("zarr.json").tobytes())["attributes"])
         except FileNotFoundError:
-            exists = not self._is_url and Path(self.location).exists()
+            exists = self.is_local and Path(self.location).exists()
             problem = "is not a complete LD store" if exists else "does not exist"
             if exists and Path(self.location).is_file():
                 problem = "is a file, and an LD store is a folder"

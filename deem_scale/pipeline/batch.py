@@ -1,6 +1,7 @@
 """Many analyses that share their reads of LD, with a checkpoint after each."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,7 @@ import numpy as np
 from deem_scale.comparison.registry import METHODS
 from deem_scale.engine.run import MOST_JOBS_AT_ONCE, fit_jobs
 from deem_scale.errors import DeemError
+from deem_scale.estimator.kernels import load_compiler
 from deem_scale.pipeline import checkpoints
 from deem_scale.pipeline.inputs import Inputs, Prepared
 from deem_scale.pipeline.scan import Scan, share_tables
@@ -20,8 +22,10 @@ from deem_scale.request.manifest import Entry
 from deem_scale.result.estimates import Estimate, of_result, preferred
 from deem_scale.result.record import BatchRow, Result, limits
 from deem_scale.runtime.execution import Executor
+from deem_scale.runtime.forking import forked
 from deem_scale.runtime.publish import holds_only, remove
 
+_Outcome = tuple[int, Result | DeemError]
 TABLE_FILE = "results.tsv"
 _RESULTS_FOLDER = "analyses"
 _MOST_PAGES = 20  # of the forest plot
@@ -63,31 +67,47 @@ def is_batch_folder(path: Path) -> bool:
     return holds_only(path, TABLE_FILE, f"{TABLE_FILE}|{results}|{figures}")
 
 
-def _run(
-    waiting: dict[int, Entry], inputs: Inputs, executor: Executor
-) -> Iterator[tuple[int, Result | DeemError]]:
-    numbers = list(waiting)
-    for start in range(0, len(numbers), MOST_JOBS_AT_ONCE):
-        group = {n: waiting[n].request for n in numbers[start : start + MOST_JOBS_AT_ONCE]}
-        inputs.imports.keep_only(
-            [gwas for request in group.values() for gwas in request.gwas.values()]
-        )
-        by_ld: dict[Any, dict[int, Prepared]] = {}
+def _run(waiting: dict[int, Entry], inputs: Inputs, executor: Executor) -> Iterator[_Outcome]:
+    """In rounds, each of which gives every process as many analyses as share a read of LD."""
+    numbers, can_fork = list(waiting), bool(inputs.store and inputs.store.is_local)
+    processes = executor.processes(len(numbers)) if can_fork else 1
+    rounds = -(-len(numbers) // (processes * MOST_JOBS_AT_ONCE))
+    for some in np.array_split(numbers, rounds) if rounds else ():
+        group = {number: waiting[number].request for number in some.tolist()}
+        inputs.imports.keep_only([gwas for each in group.values() for gwas in each.gwas.values()])
+        inputs.import_ahead(group.values())
+        ready = []
         for number, request in group.items():
             try:
-                prepared = inputs.prepare(request)
-                by_ld.setdefault(prepared.ld, {})[number] = prepared
+                ready.append((number, inputs.prepare(request)))
             except DeemError as error:
                 yield number, error
-        for ld, ready in by_ld.items():
-            fits = fit_jobs(ld, [each.job for each in ready.values()], executor)
-            for (number, prepared), fitted in zip(ready.items(), fits, strict=True):
-                try:
-                    if isinstance(fitted, DeemError):
-                        raise prepared.explain(fitted)
-                    yield number, finish(prepared, fitted, executor)[0]
-                except DeemError as error:
-                    yield number, error
+        if (count := min(processes, len(ready))) < 2:
+            yield from _analysed(ready, executor)
+            continue
+        load_compiler()
+        parts = [
+            ready[len(ready) * k // count : len(ready) * (k + 1) // count] for k in range(count)
+        ]
+        for _, outcomes in forked(partial(_in_a_process, executor.share(count)), parts, count):
+            yield from outcomes
+
+
+def _in_a_process(executor: Executor, ready: list[tuple[int, Prepared]]) -> list[_Outcome]:
+    return list(_analysed(ready, executor))
+
+
+def _analysed(ready: list[tuple[int, Prepared]], executor: Executor) -> Iterator[_Outcome]:
+    for ld in dict.fromkeys(each.ld for _, each in ready):
+        own = [pair for pair in ready if pair[1].ld == ld]
+        fits = fit_jobs(ld, [each.job for _, each in own], executor)
+        for (number, prepared), fitted in zip(own, fits, strict=True):
+            try:
+                if isinstance(fitted, DeemError):
+                    raise prepared.explain(fitted)
+                yield number, finish(prepared, fitted, executor)[0]
+            except DeemError as error:
+                yield number, error
 
 
 def _rows(entries: Sequence[Entry], outcomes: Sequence[Result | DeemError]) -> list[BatchRow]:

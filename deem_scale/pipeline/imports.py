@@ -3,13 +3,14 @@
 import logging
 import shutil
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import count
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from deem_scale.errors import DeemError
 from deem_scale.request.analysis import path_of
@@ -24,6 +25,8 @@ if TYPE_CHECKING:
     from deem_scale.sumstats.trait_table import TraitTable
 
 _log = logging.getLogger(__name__)
+_MOST_SIDE_BY_SIDE = 4
+_MOST_SNPS_SIDE_BY_SIDE = 3_000_000  # beyond this, one import takes memory enough
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +41,7 @@ class Imports:
         self._executor, self._numbers = executor, count()
         # A cluster's workers do not see this machine's temporary folder.
         self._parent = scratch or (Path.cwd() if executor.is_remote else tempfile.gettempdir())
-        self._files: dict[_Key, AlignedGwas] = {}
+        self._files: dict[_Key, AlignedGwas | DeemError] = {}
         self._tables: dict[_Key, TraitTable] = {}
 
     def close(self) -> None:
@@ -48,16 +51,60 @@ class Imports:
             shutil.rmtree(self._folder, ignore_errors=True)
 
     def aligned(self, gwas: Gwas, role: str, reference: "Reference") -> AlignedGwas:
-        for key, file in self._files.items():
+        if not (found := self._known(gwas, role, reference)):
+            found = self._files[_Key(gwas, role, reference)] = self._outcome(gwas, role, reference)
+        if isinstance(found, DeemError):
+            raise found
+        return found
+
+    def side_by_side(self, wanted: Iterable[tuple[str, Gwas]], reference: "Reference") -> None:
+        """Import these at once and with one index, if there is ample memory. By role."""
+        keys: list[_Key] = []
+        for role, gwas in wanted:
+            is_text = not (is_imported(gwas) or gwas.trait or self._known(gwas, role, reference))
+            if is_text and not any(same_source(gwas, each.gwas) for each in keys):
+                keys.append(_Key(gwas, role, reference))
+        if len(keys) < 2 or reference.n_variants > _MOST_SNPS_SIDE_BY_SIDE:
+            return
+        from deem_scale.sumstats.aligner import ample_bytes
+        from deem_scale.sumstats.index import Index
+
+        threads = min(len(keys), 2 * self._executor.workers - 1, _MOST_SIDE_BY_SIDE)
+        if (memory := self._executor.headroom() // (threads + 1)) < ample_bytes(reference):
+            return
+        with explain_write_errors(Path(self._parent)):
+            self._folder.mkdir(exist_ok=True)  # made now, and not by each thread
+        work = partial(self._outcome, reference=reference, memory=memory, index=Index(reference))
+        with ThreadPoolExecutor(threads) as pool:
+            found = pool.map(work, [each.gwas for each in keys], [each.role for each in keys])
+            # One that wanted more memory is tried again alone.
+            pairs = zip(keys, found, strict=True)
+            self._files |= {key: each for key, each in pairs if "--memory-limit" not in str(each)}
+
+    def _known(
+        self, gwas: Gwas, role: str, reference: "Reference"
+    ) -> AlignedGwas | DeemError | None:
+        for key, found in self._files.items():
             # In a table with several sets of columns, the role may have chosen one.
-            fits = key.role == role or gwas.population or not file.info.population
-            if fits and key.reference is reference and same_source(key.gwas, gwas):
-                return file
-        file = (
-            _opened(gwas, reference) if is_imported(gwas) else self._import(gwas, role, reference)
-        )
+            is_for_any = isinstance(found, AlignedGwas) and (
+                gwas.population or not found.info.population
+            )
+            fits = (key.role == role or is_for_any) and key.reference is reference
+            if fits and same_source(key.gwas, gwas):
+                return found
+        return None
+
+    def _outcome(
+        self, gwas: Gwas, role: str, reference: "Reference", **means: Any
+    ) -> AlignedGwas | DeemError:
+        try:
+            is_text = not is_imported(gwas)
+            file = (
+                self._import(gwas, role, reference, means) if is_text else _opened(gwas, reference)
+            )
+        except DeemError as error:
+            return error.with_traceback(None)
         _log.info("%(name)s: %(n_rows)d rows, %(n_aligned)d aligned", vars(file.info))
-        self._files[_Key(gwas, role, reference)] = file
         return file
 
     def table(self, gwas: Gwas, role: str, reference: "Reference") -> "TraitTable":
@@ -79,7 +126,7 @@ class Imports:
                 same_source(key.gwas, replace(it, chain=key.gwas.chain)) for it in still_needed
             ):
                 del self._files[key]
-                if not is_imported(key.gwas):
+                if isinstance(file, AlignedGwas) and not is_imported(key.gwas):
                     with suppress(FileNotFoundError):
                         file.path.unlink()
 
@@ -87,7 +134,9 @@ class Imports:
     def _folder(self) -> Path:
         return Path(tempfile.mkdtemp("", "deem-", self._parent)).absolute()
 
-    def _import(self, gwas: Gwas, role: str, reference: "Reference") -> AlignedGwas:
+    def _import(
+        self, gwas: Gwas, role: str, reference: "Reference", means: dict[str, Any]
+    ) -> AlignedGwas:
         from deem_scale.sumstats.importer import write_aligned
 
         with advising(role), explain_write_errors(Path(self._parent)):
@@ -98,7 +147,8 @@ class Imports:
                     table.write(gwas.trait or "", path)
                     break
             else:
-                write_aligned(gwas, reference, path, memory=self._executor.headroom(), role=role)
+                means = means or {"memory": self._executor.headroom()}
+                write_aligned(gwas, reference, path, role=role, **means)
         return AlignedGwas(path)
 
 

@@ -1,5 +1,7 @@
 """Turns a request's files into a job for the engine, importing text on the way."""
 
+from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import combinations
 from typing import TYPE_CHECKING, Self
@@ -40,7 +42,7 @@ class Prepared:
         return DeemError(f"{error} ({files})")
 
     def snp_name(self, row: int) -> str:
-        return str(self.reference.variants(row, row + 1)["id"][0])
+        return str(self.reference.array("variants/id", row, row + 1)[0])
 
     def block_name(self, block: int) -> str:
         blocks = self.ld.blocks
@@ -75,6 +77,7 @@ class Inputs:
             self._barred = {key: barred_by(options, reference)}
         barred, cautions = self._barred[key]
         files: dict[str, AlignedGwas] = {}
+        self.imports.side_by_side(gwas.items(), reference)
         for role, each in gwas.items():
             files[role] = self.imports.aligned(each, role, reference)
             _require_different(gwas, files)
@@ -87,6 +90,15 @@ class Inputs:
         job = Job(sources, options, options.palindromic, rows, sets.pools(), per_allele, barred)
         ld: LdSource = store or IndependentLd(reference.n_variants)
         return Prepared(request, store, reference, ld, files, job, sets, cautions)
+
+    def import_ahead(self, requests: Iterable[Request]) -> None:
+        """Their text files, side by side. What is wrong with a request is left to `prepare`."""
+        wanted: list[tuple[str, Gwas]] = []
+        for request in requests if self.store else ():
+            with suppress(DeemError):
+                wanted += self.gwas_and_reference(request)[0].items()
+        if self.store:
+            self.imports.side_by_side(wanted, self.store)
 
     def gwas_and_reference(self, request: Request) -> tuple[dict[str, Gwas], "Reference"]:
         """Each GWAS with the chain file that is for them all, and what they are aligned to."""

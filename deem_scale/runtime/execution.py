@@ -10,7 +10,7 @@ from typing import Any, Self, TypeVar
 from threadpoolctl import threadpool_limits
 
 from deem_scale.errors import DeemError
-from deem_scale.runtime import resources
+from deem_scale.runtime import forking, resources
 from deem_scale.runtime.progress import progress
 from deem_scale.runtime.resources import MB, format_size
 
@@ -22,6 +22,7 @@ Outcome = TypeVar("Outcome")
 _RESERVE = 60 * MB
 _RESERVE_ONCE_RUNNING = 30 * MB  # by then the kernels are loaded, and counted as in use
 _AMPLE = 2000 * MB
+_MOST_PROCESSES = 16
 
 
 class Executor:
@@ -74,6 +75,17 @@ class Executor:
         """Refuse now if this process cannot allocate `needed` more bytes for `what`."""
         self._refuse_beyond(self.headroom(), needed, what, way_out)
 
+    def processes(self, most: int) -> int:
+        """How many forked copies may work at once. 1 stands for none."""
+        if self.is_remote or not forking.is_allowed():
+            return 1
+        return max(1, min(most, self.workers, _MOST_PROCESSES, self.headroom() // _AMPLE))
+
+    def share(self, processes: int) -> "Executor":
+        """For one of so many copies."""
+        limit = resources.memory_in_use() + self._reserve + self.headroom() // processes
+        return Executor(max(1, self.workers // processes), limit)
+
     def map(
         self,
         function: Callable[[Task], Outcome],
@@ -83,6 +95,7 @@ class Executor:
         task_bytes: int,
         largest: str,
         kept_bytes: int = 0,
+        may_fork: bool = False,
     ) -> list[Outcome]:
         """`function` of each task, in the tasks' order.
 
@@ -100,6 +113,12 @@ class Executor:
             threads = max(1, min(self.workers, len(tasks), room // max(task_bytes, 1)))
             _log.debug("%d tasks of up to %d bytes, on %d threads", len(tasks), task_bytes, threads)
             self._reserve = _RESERVE_ONCE_RUNNING
+            if may_fork and 2 * (processes := self.processes(threads)) > max(threads, 2):
+                outcomes = {}
+                for number, outcome in forking.forked(function, tasks, processes):
+                    outcomes[number] = outcome
+                    advance(1)
+                return [outcomes[number] for number in range(len(tasks))]
             return _map_on_threads(function, tasks, threads, advance)
 
     def _refuse_beyond(self, room: int, needed: int, what: str, way_out: str) -> None:

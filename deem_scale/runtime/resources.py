@@ -46,7 +46,7 @@ def reuse_freed_memory() -> None:
     """By default glibc gives each large array fresh pages, whose faults cost more than the work."""
     if sys.platform == "linux" and hasattr(library := ctypes.CDLL(None), "mallopt"):
         for setting in (_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD):
-            library.mallopt(setting, 2**25)
+            library.mallopt(setting, 2**23)
 
 
 def available_cores() -> int:

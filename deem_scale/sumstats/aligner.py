@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from copy import copy
 from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
@@ -29,7 +30,7 @@ from deem_scale.sumstats.writer import Writer
 
 SMALLEST_BATCH, LARGEST_BATCH = 2**19, 2**22  # bytes of text
 _BYTES_PER_TEXT_BYTE = 24
-_BYTES_PER_SETTLED_VARIANT = 12  # beyond the index, whose memory the results take over
+_BYTES_PER_SETTLED_VARIANT = 10  # beyond the index, whose memory the results take over
 _FIXED_BYTES = 40 * MB
 _CLEAR_LEAD = 100  # matches, by which one kind of position must beat the others
 
@@ -48,8 +49,10 @@ class Aligner:
         self.reader, self._reference = reader, reference
         self._size = _batch_size(reader, reference, memory)
 
-    def matches(self) -> Iterator[Matches]:
-        reader, index, panel = self.reader, Index(self._reference), is_panel(self._reference)
+    def matches(self, shared: Index | None = None) -> Iterator[Matches]:
+        reader, panel = self.reader, is_panel(self._reference)
+        index = copy(shared) if shared else Index(self._reference)
+        index.evidence = Evidence()
         if len(reader.places) > 1:
             reader.place = _best_place(reader, index)
         self.coverage, self._has_rsids = Coverage(index.locus), index.has_rsids
@@ -130,6 +133,15 @@ class Aligner:
             return Scale(plan.scale, False)
         variance = trait_scale.implied_variance(settled.se, settled.n, settled.frequency, panel)
         return trait_scale.binary_scale(reader.name, plan.scale, reader.layout, variance, share)
+
+
+def ample_bytes(reference: Reference) -> int:
+    """What an import takes with a shared index, and batches of the best size."""
+    return (
+        _FIXED_BYTES
+        + reference.n_variants * BYTES_PER_VARIANT
+        + LARGEST_BATCH * _BYTES_PER_TEXT_BYTE
+    )
 
 
 def _batch_size(reader: GwasReader, reference: Reference, memory: int) -> int:

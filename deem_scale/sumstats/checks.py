@@ -26,6 +26,9 @@ class Coverage:
         self.first, self.last = np.full(128, 2**62), np.zeros(128, np.int64)
         for start in range(0, len(locus), 2**20):
             part = locus[start : start + 2**20]
+            if (part[1:] >= part[:-1]).all():  # then only each chromosome's ends matter
+                ends = part.searchsorted(np.arange(129) << 32)
+                part = part[np.clip([ends, ends - 1], 0, len(part) - 1).ravel()]
             np.minimum.at(self.first, part >> 32, part)
             np.maximum.at(self.last, part >> 32, part)
         self.chromosomes = np.flatnonzero(self.last).tolist()

@@ -13,7 +13,7 @@ from typing import IO
 import numpy as np
 
 from deem_scale.sumstats.aligner import Aligner
-from deem_scale.sumstats.index import MATCH
+from deem_scale.sumstats.index import MATCH, Index
 from deem_scale.sumstats.pooling import Guard
 from deem_scale.sumstats.reader import GwasReader
 from deem_scale.sumstats.reference import Reference
@@ -24,14 +24,20 @@ _RECORDS_AT_ONCE = 2**16
 
 
 def write_aligned(
-    gwas: Gwas, reference: Reference, path: Path, *, memory: int, role: str = ""
+    gwas: Gwas,
+    reference: Reference,
+    path: Path,
+    *,
+    memory: int,
+    role: str = "",
+    index: Index | None = None,
 ) -> None:
     """Write the HDF5 file at `path`, allocating at most `memory` bytes."""
     reader = GwasReader(gwas, role)
     aligner = Aligner(reader, reference, memory)
     guard = Guard(reader.trait_columns, reference.n_variants, reader.several_traits)
     with writing(path) as writer, tempfile.TemporaryFile(dir=Path(path).parent) as matches:
-        for batch, row, _, records in aligner.matches():
+        for batch, row, _, records in aligner.matches(index):
             matches.write(records.data)
             guard.add(batch, row, aligner.coverage.locus, batch.usable)
             out = np.flatnonzero(batch.reason)

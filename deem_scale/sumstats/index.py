@@ -13,7 +13,7 @@ from deem_scale.sumstats.format import Reason
 from deem_scale.sumstats.reader import Batch, Rows
 from deem_scale.sumstats.reference import Reference
 
-BYTES_PER_VARIANT = 48  # at the peak, while the index is sorted
+BYTES_PER_VARIANT = 50  # at the peak, while the index is sorted
 MAX_CANDIDATES = 16  # an id or position that more reference SNPs share identifies none
 
 # Bits of `how` a row matched. The higher the rank, `how // RANK`, the weaker the match.
@@ -69,18 +69,25 @@ def records_of(rows: Rows, row: Ints, how: Ints) -> np.ndarray:
 
 
 class _Lookup:
-    def __init__(self, keys: Ints) -> None:
-        """Sorts `keys` in place."""
-        self._order = None
-        if (keys[1:] < keys[:-1]).any():
+    """`keys` are increasing, or else hashes."""
+
+    def __init__(self, keys: Ints, *, are_hashes: bool) -> None:
+        self._keys, self._order = keys, None
+        if are_hashes:
+            self._order = _order_of_hashes(keys)
+            self._keys = keys[self._order]
+            if (self._keys[1:] < self._keys[:-1]).any():  # a few differ only in their last bits
+                finer = np.argsort(self._keys, kind="stable")
+                self._keys, self._order = self._keys[finer], self._order[finer]
+        elif (keys[1:] < keys[:-1]).any():
             self._order = np.argsort(keys).astype(np.int32)
-            keys.sort()
-        self._keys = keys
+            self._keys = keys[self._order]
 
     def find(self, keys: Ints, asking: Bools) -> tuple[Ints, Ints]:
         """Every pair of an index into `keys` and a reference row with that key."""
         asked = np.flatnonzero(asking)
-        asked = asked[np.argsort(keys[asked])]  # searching in order spares the cache
+        if keys.dtype == np.uint64:  # searching in order spares the cache
+            asked = asked[_order_of_hashes(keys[asked])]
         first = np.searchsorted(self._keys, keys[asked])
         found, places = [], []
         for offset in range(MAX_CANDIDATES + 1):
@@ -95,7 +102,21 @@ class _Lookup:
         if len(asked):
             few = ~np.isin(at, asked)
             at, place = at[few], place[few]
+        if len(found) == 2 and not len(found[1]):  # back in the file's order, again for the cache
+            by_row = np.full(len(keys), -1)
+            by_row[at] = place
+            place = by_row[at := np.flatnonzero(by_row >= 0)]
         return at, place if self._order is None else self._order[place]
+
+
+def _order_of_hashes(hashes: Ints) -> Ints:
+    """By all but their last bits, which make room for the index: sorting beats argsort."""
+    low = np.uint64((1 << len(hashes).bit_length()) - 1)
+    packed = hashes & ~low
+    packed |= np.arange(len(hashes), dtype=np.uint32)
+    packed.sort()
+    packed &= low
+    return packed.astype(np.int32)
 
 
 class Index:
@@ -117,9 +138,8 @@ class Index:
             self._allele1[rows], self._allele2[rows] = map(cells.allele_codes, pair)
             self._longer[rows] = _longer(*pair)
             self.frequency[rows] = frame["frequency"].to_numpy()
-        self._by_id, self.has_rsids = _Lookup(keys), rsids > 0
-        in_order = not (self.locus[1:] < self.locus[:-1]).any()
-        self._by_locus = _Lookup(self.locus if in_order else self.locus.copy())
+        self._by_id, self.has_rsids = _Lookup(keys, are_hashes=True), rsids > 0
+        self._by_locus = _Lookup(self.locus, are_hashes=False)
         self.evidence = Evidence()
 
     def match(self, batch: Batch) -> tuple[Ints, Ints]:
@@ -134,7 +154,9 @@ class Index:
             (self._by_id, batch.id.hash().to_numpy(), batch.id.is_not_null().to_numpy()),
             (self._by_locus, locus, locus > 0),
         ):
-            at, rows = lookup.find(keys, usable & known & (how == _NO_FIT))
+            if not (asking := usable & known & (how == _NO_FIT)).any():
+                continue
+            at, rows = lookup.find(keys, asking)
             failure[at] = np.maximum(failure[at], Reason.ALLELES_DIFFER.value)
             fit = self._fit(effect[at], other[at], rows)
             if lookup is self._by_id:
@@ -142,7 +164,7 @@ class Index:
                 moved = placed & (locus[at] != self.locus[rows])
                 self.evidence.moved += int(moved.sum())
                 stayed = placed & ~moved
-                positional = batch.id.gather(at).str.contains(cells.LOCUS).to_numpy()
+                positional = _are_positions(batch.id)[at]
                 self.evidence.same_place += int(stayed.sum())
                 self.evidence.confirmed += int((stayed & ~positional).sum())
                 self.evidence.by_position += int((stayed & positional & (fit != _NO_FIT)).sum())
@@ -178,6 +200,9 @@ class Index:
             return same, swapped
 
         same, swapped = orient(effect, other)
+        if (same | swapped).all():
+            is_palindrome = _is_palindrome(first, second) | _is_palindrome(effect, other)
+            return swapped * np.uint8(SWAPPED) | is_palindrome * np.uint8(PALINDROME)
         other_same, other_swapped = orient(_complement(effect), _complement(other))
         flipped = (other_same | other_swapped) & ~(same | swapped)
         flipped &= (effect <= LAST_BASE) & (other <= LAST_BASE)
@@ -199,6 +224,9 @@ class Index:
 
 def _best(at: Ints, rows: Ints, fit: Ints, size: int) -> tuple[Ints, Ints, Ints, Ints]:
     """Each source row's one best candidate, and the source rows with several equally good."""
+    if (at[1:] > at[:-1]).all():  # no row has two candidates
+        fits = fit != _NO_FIT
+        return at[fits], rows[fits], fit[fits], at[:0]
     rank = fit // RANK
     best = np.full(size, _NO_FIT, np.uint8)
     np.minimum.at(best, at, rank)
@@ -206,6 +234,12 @@ def _best(at: Ints, rows: Ints, fit: Ints, size: int) -> tuple[Ints, Ints, Ints,
     rivals = np.bincount(at[leading], minlength=size)
     alone = leading & (rivals[at] == 1)
     return at[alone], rows[alone], fit[alone], np.flatnonzero(rivals > 1)
+
+
+def _are_positions(ids: pl.Series) -> Bools:
+    if ids.str.starts_with("rs").all():
+        return np.zeros(len(ids), bool)
+    return ids.str.contains(cells.LOCUS).fill_null(False).to_numpy()
 
 
 def _longer(first: pl.Series, second: pl.Series) -> Ints:

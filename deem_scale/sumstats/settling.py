@@ -42,21 +42,21 @@ def settle(
 
     def marked() -> Iterator[tuple[np.ndarray, Ints, Bools]]:
         for records in source():
-            at = records["row"] - rows.start
+            at = records["row"] - np.int64(rows.start)
             best = records["how"] // RANK == how[at] // RANK
             yield records, at, best & (records["how"] & barred == 0)
 
     seen, conflict, contested = np.zeros(size, bool), np.zeros(size, bool), False
     for records, at, leading in marked():
-        best, at = records[leading], at[leading]
-        first = _firsts(at, seen)
+        best = np.flatnonzero(leading)
+        first = _firsts(at[best], seen)
         contested |= int(first.sum()) < len(records)
-        taken, rivals, places, contests = best[first], best[~first], at[first], at[~first]
+        taken, rivals = best[first], best[~first]
         for name in _VALUES:
-            columns[name][places] = taken[name]
-            held = columns[name][contests]
-            equal = np.isclose(rivals[name], held, rtol=1e-6 * (name == "frequency"), atol=0)
-            conflict[contests[~(equal | (np.isnan(held) & np.isnan(rivals[name])))]] = True
+            columns[name][at[taken]] = records[name][taken]
+            held, theirs = columns[name][at[rivals]], records[name][rivals]
+            equal = np.isclose(theirs, held, rtol=1e-6 * (name == "frequency"), atol=0)
+            conflict[at[rivals][~(equal | (np.isnan(held) & np.isnan(theirs)))]] = True
     if contested:
         seen[:] = False
         for records, at, leading in marked():
@@ -73,8 +73,9 @@ def settle(
 
 def _firsts(at: Ints, seen: Bools) -> Bools:
     """Where each row occurs for the first time, in these or any earlier records."""
-    first = np.zeros(len(at), bool)
-    first[np.unique(at, return_index=True)[1]] = True
+    first = np.full(len(at), (at[1:] > at[:-1]).all())
+    if not first.all():
+        first[np.unique(at, return_index=True)[1]] = True
     first &= ~seen[at]
     seen[at] = True
     return first

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from deem_scale.diagnostics.conflicts import conflicts
-from deem_scale.diagnostics.contrasts import ROWS_AT_ONCE, directions
+from deem_scale.diagnostics.contrasts import ROWS_AT_ONCE, windows_of
 from deem_scale.engine.diagnose import diagnose
 from deem_scale.simulation.design import SimulationDesign
 from deem_scale.simulation.gwas import simulate_gwas
@@ -156,6 +156,6 @@ def test_a_large_blocks_windows_are_read_a_bounded_number_at_a_time():
         asked.append(len(rows))
         return np.equal.outer(rows, columns).astype(np.float32)
 
-    windows = directions(ld, np.arange(3200), range(0, 3200, 32), 500)
+    windows = windows_of(ld, np.arange(3200), range(0, 3200, 32))
     assert [each.members.start for each in windows] == list(range(0, 3200, 32))
     assert max(asked) == ROWS_AT_ONCE

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from deem_scale.errors import DeemError
 from deem_scale.estimator import block, split_ld
 from deem_scale.estimator.kernels import split_instruments
+from deem_scale.estimator.selection import tags
 from deem_scale.estimator.settings import z_for_p
-from tests.estimator import dense
 from tests.toy import chain_ld
 
 SEEDS = st.integers(0, 10_000)
@@ -35,15 +35,26 @@ def test_indefinite_ld_is_an_error(size):
 def test_split_instruments_equal_their_definition(seed):
     rng = np.random.default_rng(seed)
     R, z, t = chain_ld(25, rng), rng.normal(0, 2, (3, 25)), rng.uniform(0.5, 2, 25)
-    h, is_kept = split_instruments(R, z, t, z_for_p(0.1), 0.9, 1.0)
+    h, is_kept = split_instruments(R, z, t, z_for_p(0.1), 1.0)
     for row in range(3):
-        kept = dense.selected(R, 9 * (np.abs(z[row]) > z_for_p(0.1)))  # all ties: the later wins
+        kept = np.flatnonzero(np.abs(z[row]) > z_for_p(0.1)).tolist()
         expected = np.zeros(25)
         expected[kept] = np.linalg.solve(
             R[np.ix_(kept, kept)] + np.eye(len(kept)), (t * z[row])[kept]
         )
         np.testing.assert_allclose(h[row], expected, atol=1e-12)
         assert np.flatnonzero(is_kept[row]).tolist() == kept
+
+
+@pytest.mark.parametrize("size", [1, 30, 500])
+def test_tags_equal_their_definition(size):
+    R, expected = chain_ld(size, np.random.default_rng(size)).astype("f4"), []
+    for snp in range(size):
+        expected += [snp] * all(abs(R[snp, tag]) < 0.7 for tag in expected)
+    assert (
+        tags(lambda rows, columns: R[np.ix_(rows, columns)], np.arange(size), 0.7).tolist()
+        == expected
+    )
 
 
 @pytest.mark.parametrize("size", [1, 64, 200])

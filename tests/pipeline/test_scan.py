@@ -45,7 +45,9 @@ def files(study, imported, tmp_path_factory):
 @pytest.fixture
 def reads(monkeypatch):
     names, matches = [], Aligner.matches
-    monkeypatch.setattr(Aligner, "matches", lambda it: names.append(it.reader.name) or matches(it))
+    monkeypatch.setattr(
+        Aligner, "matches", lambda it, *rest: names.append(it.reader.name) or matches(it, *rest)
+    )
     return names
 
 
