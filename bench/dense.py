@@ -101,9 +101,7 @@ def records(world: Dense, seed: int, executor: Executor) -> Iterator[dict[str, A
 
 
 def report(found: list[dict[str, Any]]) -> bool:
-    print(
-        "| GWAS size | design | genomes | SE | panel's bias / SE | whole error / SE | warnings | marks |"
-    )
+    print("| GWAS | design | n | SE | panel's bias / SE | error / SE | warnings | marks |")
     print("|---" * 8 + "|")
     passed = True
     for size, design in product(SIZES, DESIGNS):

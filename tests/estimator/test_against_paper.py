@@ -47,7 +47,7 @@ def expected_score(W, sigma_x, sigma_y, Q, beta):
 def projected_q(W, sigma_x, sigma_y, beta):
     ones = np.ones(len(W))
     snps = Snps(np.arange(len(W)), *[ones] * 6)
-    projected, _ = project(Matrices(W, sigma_x, sigma_y, sigma_y, 1.0), snps, np.inf)
+    projected, _ = project(Matrices(W, np.array([sigma_x, sigma_y, sigma_y]), 1.0), snps, np.inf)
     Dx, Dy = projected.Dx, projected.Dy
     return decorrelation(-beta, Dx, Dy, Dy + beta**2 * Dx, -np.inf)[0]
 

@@ -1,3 +1,7 @@
+import json
+import subprocess
+import sys
+
 import numpy as np
 import polars as pl
 import pytest
@@ -126,3 +130,29 @@ def test_a_bad_manifest_is_refused_before_any_work(common, tmp_path, lines, mess
 def test_adjusted_p_values_equal_scipys():
     p = np.random.default_rng(0).random(40) ** 3
     np.testing.assert_allclose(batches.false_discovery_rates(p), false_discovery_control(p))
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="processes are forked only on Linux")
+def test_forked_processes_give_the_bits_of_threads(imported, tmp_path):
+    manifest = pl.DataFrame(
+        {"seed": [0, 1, 2], "selection": [str(imported["selection"]), "none", "none"]}
+    )
+    two = {name: each for name, each in imported.items() if name != "selection"}
+    expected = [row.result for row in deem_scale.batch(manifest, **two, out=tmp_path / "threads")]
+    manifest.write_csv(tmp_path / "manifest.csv")
+    script = (
+        "from deem_scale.engine import plan, sweep; from deem_scale.runtime import execution;"
+        "sweep._FEWEST_SNPS_TO_FORK = plan.TASK_ROWS = execution._AMPLE = 1; import os, sys;"
+        "os.register_at_fork(before=lambda: print('forks', file=sys.stderr));"
+        "from deem_scale.cli import main; main()"
+    )
+
+    def command(*words):
+        words = [sys.executable, "-c", script, *words, *flags(two), "--workers", "2", "--json"]
+        done = subprocess.run(words, capture_output=True, text=True, check=True)
+        assert "forks" in done.stderr
+        return json.loads(done.stdout)
+
+    found = command("batch", tmp_path / "manifest.csv", "--out", tmp_path / "processes")
+    assert [each["result"] for each in found["analyses"]] == [it.to_dict() for it in expected]
+    assert command("estimate", "--seed", "1") == expected[1].to_dict()
