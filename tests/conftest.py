@@ -5,6 +5,7 @@ import pytest
 from hypothesis import settings
 
 import deem_scale
+from tests.several import Several
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("seeded")
@@ -55,3 +56,12 @@ def imported(study):
     for role, file in files.items():
         deem_scale.import_gwas(study[role], ld=study["ld"], out=file)
     return study | files
+
+
+@pytest.fixture(scope="session")
+def several(tmp_path_factory):
+    """A store of many small blocks, on which to draw GWAS of several exposures."""
+    folder = tmp_path_factory.mktemp("several")
+    data = deem_scale.simulate(folder / "data", n_snps=2000, copies=8, seed=2)
+    deem_scale.build_ld(data / "panel", max_block_snps=80, out=folder / "ld.zarr")
+    return Several(folder / "ld.zarr")

@@ -13,6 +13,7 @@ import pytest
 
 import deem_scale
 from deem_scale.option_fields import options_of
+from deem_scale.request.multivariable import SeveralOptions
 from deem_scale.request.options import Options
 from deem_scale.simulation.design import SimulationDesign, SimulationSize
 from tests.command import flags, run
@@ -25,6 +26,7 @@ FUNCTIONS = [name for name in deem_scale.__all__ if inspect.isfunction(getattr(d
     [
         (deem_scale.estimate, Options),
         (deem_scale.batch, Options),
+        (deem_scale.multivariable, SeveralOptions),
         (deem_scale.simulate, SimulationDesign),
         (deem_scale.simulate, SimulationSize),
     ],

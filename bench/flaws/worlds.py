@@ -98,13 +98,16 @@ class Coalescent(World):
         edges = np.searchsorted(self._world.block, np.arange(self._world.block[-1] + 2))
         self._lay_out(lambda: self._world.panel(rng, PEOPLE), edges, self._world.position)
         self._frequency = np.tile(self._world.frequency, COPIES)
-        self._sd = np.sqrt(2 * self._frequency * (1 - self._frequency))
+        self.sd = np.sqrt(2 * self._frequency * (1 - self._frequency))
+
+    def components(self, seed: int) -> Callable[..., Floats]:
+        by_copy = self._flaws.components(self._world, seed)
+        return cache(lambda *name: by_copy(*name).T.ravel())
 
     def studies(
         self, seed: int, scenarios: Sequence[str], roles: Sequence[str] = ROLES
     ) -> Iterator[Study]:
-        by_copy = self._flaws.components(self._world, seed)
-        drawn = cache(lambda *name: by_copy(*name).T.ravel())
+        drawn = self.components(seed)
 
         def part(name: str, *rest: object) -> Floats:
             unused = "selection" not in roles and name != "selection"  # spares drawing its cohorts
@@ -123,10 +126,10 @@ class Coalescent(World):
                 if name == "tenth":
                     beta, se, n = truth + error * se * 10**0.5, se * 10**0.5, n / 10
                 if (name, role) == ("binary", "outcome"):
-                    beta, se = case_control(truth / self._sd, error, self._frequency, n, CASE_SHARE)
+                    beta, se = case_control(truth / self.sd, error, self._frequency, n, CASE_SHARE)
                     arrays[role] = beta, se, n
                 else:
-                    arrays[role] = beta / self._sd, se / self._sd, n
+                    arrays[role] = beta / self.sd, se / self.sd, n
             yield self._study(name, scenario.effect, arrays)
 
 

@@ -6,9 +6,10 @@ import click
 
 import deem_scale
 from deem_scale.api.simulation import DEMO_FOLDER
-from deem_scale.cli import flags, printing, verbosity
+from deem_scale.cli import flags, printing, several, verbosity
 from deem_scale.cli.repeats import Command, option
 from deem_scale.errors import DeemError
+from deem_scale.request.multivariable import SeveralOptions
 from deem_scale.runtime.progress import is_quiet
 from deem_scale.simulation.design import SimulationDesign, SimulationSize
 from deem_scale.textio.escaping import for_terminal
@@ -134,6 +135,21 @@ def import_gwas(gwas: str, as_json: bool, **arguments: Any) -> None:
 def estimate(as_json: bool, **arguments: Any) -> None:
     """Estimate the causal effect of an exposure on an outcome."""
     printing.result(deem_scale.estimate(**flags.with_gwas(arguments)), as_json, arguments["out"])
+
+
+@deem.command(cls=several.OrderedCommand)
+@flags.together([flags.ld_choice, several.files])
+@option("--out", metavar="DIR", help="Write the report, tables and figure here.")
+@flags.together([flags.overwrite, flags.as_json, flags.from_fields(SeveralOptions)])
+@flags.together([several.hints, flags.compute, flags.scratch])
+def multivariable(as_json: bool, **arguments: Any) -> None:
+    """Estimate the direct effects of several exposures.
+
+    An option such as --exposure-name or --exposure-n belongs to the --exposure before it. Put it
+    before the first --exposure to mean them all, or give it once for each, in their order.
+    """
+    found = deem_scale.multivariable(**several.with_gwas(arguments))
+    printing.result(found, as_json, arguments["out"])
 
 
 @deem.command()

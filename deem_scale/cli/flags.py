@@ -53,7 +53,7 @@ def _from_field(field: Field[Any]) -> Decorator:
     )
 
 
-_HINTS: dict[str, dict[str, Any]] = {
+HINTS: dict[str, dict[str, Any]] = {
     "columns": {
         "merge": lambda texts: parse_columns(",".join(texts)) if texts else None,
         "metavar": "ROLE=NAME,...",
@@ -74,7 +74,7 @@ _HINTS: dict[str, dict[str, Any]] = {
     },
 }
 
-reading_hints = together(option(f"--{name}", **about) for name, about in _HINTS.items())
+reading_hints = together(option(f"--{name}", **about) for name, about in HINTS.items())
 
 _GWAS = {
     "selection": "An independent GWAS of the exposure, to choose SNPs. Without it, the exposure "
@@ -91,19 +91,19 @@ def gwas_files(*, required: bool) -> Decorator:
     )
 
 
-def _role_hint(role: str, name: str) -> Decorator:
+def role_hint(role: str, name: str) -> Decorator:
     """Listed once, for the exposure, to keep --help short."""
-    about = dict(_HINTS[name])
+    about = dict(HINTS[name])
     about["help"] += f" Also --selection-{name} and --outcome-{name}."
     return option(f"--{role}-{name}", hidden=role != "exposure" or name == "chain", **about)
 
 
-role_hints = together(_role_hint(role, name) for role in _GWAS for name in _HINTS)
+role_hints = together(role_hint(role, name) for role in _GWAS for name in HINTS)
 
 
 def take_gwas(arguments: dict[str, Any], source: str | None, prefix: str = "") -> Gwas | None:
     """Remove one file's hints from `arguments`, and join them to its path."""
-    hints = {name: arguments.pop(prefix + name) for name in _HINTS}
+    hints = {name: arguments.pop(prefix + name) for name in HINTS}
     if source is None and any(hints.values()):
         raise click.UsageError(f"The --{prefix[:-1]}-... options need --{prefix[:-1]}.")
     return None if source is None else Gwas(source, **hints)

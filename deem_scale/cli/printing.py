@@ -6,29 +6,30 @@ from typing import Any
 
 import click
 
-from deem_scale import BatchRow, Demo, GwasInfo, LdInfo, Result
+from deem_scale import BatchRow, Demo, GwasInfo, LdInfo, MultivariableResult, Result
 from deem_scale.result import summary
 from deem_scale.result.estimates import preferred, prefers
 from deem_scale.result.estimators import DESCRIPTIONS
+from deem_scale.result.multivariable_text import main_lines
 from deem_scale.result.record import plain
 from deem_scale.result.summary import gwas_lines, table, warning_lines
 from deem_scale.runtime.progress import is_quiet
 from deem_scale.runtime.resources import format_size
 from deem_scale.sumstats.format import NOTES
-from deem_scale.sumstats.source import ROLES
 from deem_scale.textio.escaping import for_terminal
 
 _BATCH_KEY = "The figures are of the estimate to report. The robust one is our extension of DEEM."
 
 
-def result(found: Result, as_json: bool, out: str | None) -> None:
+def result(found: Result | MultivariableResult, as_json: bool, out: str | None) -> None:
     lines = [str(found), ""]
-    for role in (each for each in ROLES if each in found.inputs):
+    for role in (each for each in found.inputs if each != "ld"):
         lines += gwas_lines(role.capitalize(), found.inputs[role])
     lines += ["", *summary.flow_lines(found)]
     lines += [f"\nReport and tables: {out}"] if out else []
     if is_quiet():
-        lines = summary.estimate_lines(found) * (not as_json) + warning_lines(found.warnings)
+        answer = summary.estimate_lines(found) if isinstance(found, Result) else main_lines(found)
+        lines = answer * (not as_json) + warning_lines(found.warnings)
     _emit(lines, found.to_dict(), as_json)
 
 

@@ -23,9 +23,13 @@ class Once(click.Option):
             return self._merge(values)
         if len(distinct := list(dict.fromkeys(values))) > 1:
             flag = "/".join([*self.opts, *self.secondary_opts])
-            batch = " For several, use `deem batch`." * (self.name in ("exposure", "outcome"))
+            advice = {
+                "exposure": " For several, use `deem batch` or `deem multivariable`.",
+                "outcome": " For several, use `deem batch`.",
+            }.get(self.name or "", "")
             raise click.UsageError(
-                f"{flag} is given more than once: {distinct[0]} and {distinct[1]}. Keep one.{batch}"
+                f"{flag} is given more than once: {distinct[0]} and {distinct[1]}. "
+                f"Keep one.{advice}"
             )
         return next(iter(distinct), None)
 

@@ -40,7 +40,7 @@ def choose(
     ((_, parts),) = sweep.run(_clump_blocks, "Clumping", with_candidates)
     chosen = (fitted.snps.at(np.concatenate(rows)) for rows in zip(*parts, strict=True))
     return {
-        name: snps if rule.max_r2 is None else _apart(ld, snps, snps.strength(rule.pool.role))
+        name: snps if rule.max_r2 is None else apart(ld, snps, snps.strength(rule.pool.role))
         for (name, rule), snps in zip(rules.items(), chosen, strict=True)
     }
 
@@ -69,7 +69,7 @@ def _clump_blocks(work: tuple[Task, list[_Candidates]]) -> list[list[Ints]]:
     return [[np.concatenate(rows) for rows in zip(*by_block, strict=True)]]
 
 
-def _apart(ld: LdSource, snps: SnpTable, strength: Floats) -> SnpTable:
+def apart(ld: LdSource, snps: SnpTable, strength: Floats) -> SnpTable:
     position, block = variant_values(ld, "position", snps.rows), _blocks_of(ld, snps.rows)
     if np.isnan(position).any():
         return snps

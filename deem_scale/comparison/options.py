@@ -1,5 +1,6 @@
 """The options that only the other methods read."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 from deem_scale.comparison.registry import METHODS
@@ -27,15 +28,13 @@ class ComparisonOptions(Settings):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        object.__setattr__(self, "methods", _method_names(self.methods or ()))
+        object.__setattr__(self, "methods", method_names(self.methods or (), METHODS))
 
 
-def _method_names(given: str | tuple[str, ...]) -> tuple[str, ...]:
+def method_names(given: str | tuple[str, ...], known: Collection[str]) -> tuple[str, ...]:
     listed = given.split(",") if isinstance(given, str) else given
     names = [name.strip().lower() for name in listed if name.strip()]
     for name in names:
-        if name not in (*METHODS, "all"):
-            raise DeemError(
-                f"There is no method {name!r}. Choose all, or from {', '.join(METHODS)}."
-            )
-    return tuple(name for name in METHODS if name in names or "all" in names)
+        if name not in (*known, "all"):
+            raise DeemError(f"There is no method {name!r}. Choose all, or from {', '.join(known)}.")
+    return tuple(name for name in known if name in names or "all" in names)

@@ -149,3 +149,22 @@ STATISTICS = {
         needs_n=True,
     ),
 }
+
+
+# For several exposures: each method's label and citation.
+MULTIVARIABLE = {
+    "ivw": (
+        "Multivariable IVW",
+        "Burgess S, Thompson SG. Am J Epidemiol 2015;181:251–260.",
+    ),
+    "egger": (
+        "Multivariable MR-Egger",
+        "Rees JMB, Wood AM, Burgess S. Stat Med 2017;36:4705–4718.",
+    ),
+    "median": ("Multivariable median", "Grant AJ, Burgess S. Stat Med 2021;40:5813–5830."),
+    "mrbee": (
+        "MRBEE",
+        "Lorincz-Comi N, Yang Y, Li G, Zhu X. HGG Adv 2024;5:100290.",
+    ),
+    "srivw": ("SRIVW", "Wu Y, Kang H, Ye T. arXiv:2402.00307."),
+}

@@ -23,7 +23,7 @@ _MIN_WINDOWS = 40
 _SIZE_WINDOWS = 200
 _MIN_PURE_CONTRASTS = 200
 _PURE_LD_SCORE = 1.0  # a single SNP's is never less
-_MAX_LEAK = 2.0  # in units of LD score
+MAX_LEAK = 2.0  # in units of LD score
 _CLEAR = 2.0  # SEs
 _JACKKNIFE_GROUPS = 40
 _SMALLEST_EIGENVALUE = 0.05  # below this, rounding and the panel's own noise take over
@@ -76,7 +76,7 @@ class Noise:
 
     def most_signal(self, role: str) -> float:
         """The most of that variance that may be signal."""
-        return _MAX_LEAK * max(float(self.signal.diagonal()[self.roles.index(role)]), 0)
+        return MAX_LEAK * max(float(self.signal.diagonal()[self.roles.index(role)]), 0)
 
     def excess_variance(self, role: str) -> Measured:
         """How far the variance is from 1, beyond what signal and the panel explain."""
@@ -114,10 +114,10 @@ class Noise:
         weights = np.triu(self.signal / np.maximum(excess[1:].var(axis=0), 1e-30)) * ~unfit
         x, y = map(self.roles.index, ("exposure", "outcome"))
         weights[x, y] = weights[y, x] = 0  # they may share people by design
-        leak = np.full(len(excess), _MAX_LEAK)
+        leak = np.full(len(excess), MAX_LEAK)
         if weights.any():
             leak = (excess * weights).sum(axis=(1, 2)) / (self.signal * weights).sum()
-        return excess - np.clip(leak, 0, _MAX_LEAK)[:, None, None] * self.signal
+        return excess - np.clip(leak, 0, MAX_LEAK)[:, None, None] * self.signal
 
 
 def _jackknifed(values: Floats) -> Measured:
@@ -201,5 +201,5 @@ def measure_noise(windows: Sequence[Contrasts], roles: Sequence[str]) -> Noise |
     misfit = (fitted[:, 0] - with_gains[:, 0] - with_gains[:, 2]).diagonal(axis1=1, axis2=2)
     variances = np.median(z[:, pure] ** 2, axis=1) / MEDIAN_CHI_SQUARE
     signal = fitted[0, 1]
-    variances -= _MAX_LEAK * np.maximum(signal.diagonal(), 0)
+    variances -= MAX_LEAK * np.maximum(signal.diagonal(), 0)
     return Noise(roles, fitted[:, 0], misfit, signal, variances, float(gains[pure].mean()))

@@ -13,7 +13,7 @@ _WEAK_CHECK = 2.5  # a robust interval this many times as wide as DEEM's cannot 
 _NO_MAJORITY = 0.4  # the second group's share of the signal
 _REVERSE_P, _SIGNIFICANT = 0.001, 0.05
 _OPPOSED_Z = -2.0
-_INVALID_INPUT = {
+INVALID_INPUT = {
     "winners-curse": "the exposure GWAS seems to have chosen its own SNPs",
     "not-independent": "the SNPs were taken as independent, and seem not to be",
 }
@@ -83,7 +83,7 @@ def _fault_of_both(findings: Mapping[str, Finding], cautions: Collection[str]) -
             return f"some of the {role} GWAS' signs contradict the LD, as if alleles were swapped"
     if findings["selection-uninformative"].values.get("z", 0) < _OPPOSED_Z:
         return "the selection and exposure GWAS have opposite signs, so one has the wrong allele"
-    return next((fault for code, fault in _INVALID_INPUT.items() if code in cautions), None)
+    return next((fault for code, fault in INVALID_INPUT.items() if code in cautions), None)
 
 
 def _deem_alone(

@@ -9,10 +9,12 @@ import numpy as np
 
 from deem_scale.arrays import Floats, Ints
 from deem_scale.engine.jobs import Job, LdSource
+from deem_scale.estimator.panel import is_too_rare
 from deem_scale.estimator.settings import Settings
 from deem_scale.estimator.snps import Snps, noise_scale
 from deem_scale.ld.format import CHUNK_ROWS
 from deem_scale.sumstats.format import Code
+from deem_scale.sumstats.source import kind_of
 from deem_scale.sumstats.store import Effects
 
 
@@ -29,10 +31,11 @@ class Fate(Code):
     PALINDROMIC = 7
     MONOMORPHIC = 8
     ABOVE_P_THRESHOLD = 9  # from here on, the SNP is matched
-    IN_LD_WITH_STRONGER = 10
-    OUTLYING_SE = 11
-    NEVER_SELECTED = 12  # in any split of the exposure
-    SELECTED = 13
+    RARE_IN_PANEL = 10
+    IN_LD_WITH_STRONGER = 11
+    OUTLYING_SE = 12
+    NEVER_SELECTED = 13  # in any split of the exposure
+    SELECTED = 14
 
     @classmethod
     def counts(cls, fate: Ints) -> dict["Fate", int]:
@@ -70,13 +73,16 @@ class RunReader:
         # Later assignments win, so reasons go from last to first.
         if "selection" in effects:
             z = effects["selection"].beta / effects["selection"].se
+            people = job.settings.estimator.panel_size(self.ld.panel_size)
+            fate[is_too_rare(self.frequency, people, z)] = Fate.RARE_IN_PANEL
             fate[~(np.abs(z) > job.settings.z_threshold)] = Fate.ABOVE_P_THRESHOLD
         if not job.settings.estimator.trusts_panel:
             fate[self._monomorphic] = Fate.MONOMORPHIC
         for each in effects.values():
             fate[each.dropped_palindrome] = Fate.PALINDROMIC
         for role, each in reversed(effects.items()):
-            fate[np.isnan(each.beta) & ~each.dropped_palindrome] = Fate[f"NOT_IN_{role.upper()}"]
+            absent = np.isnan(each.beta) & ~each.dropped_palindrome
+            fate[absent] = Fate[f"NOT_IN_{kind_of(role).upper()}"]
         if job.barred:
             barred = job.barred.within(self.start, self.stop).fate
             np.copyto(fate, barred, where=barred > 0)
@@ -91,10 +97,10 @@ class RunReader:
         return {role: self._read[id(each), job.palindromic] for role, each in job.gwas.items()}
 
 
-def row_runs(ld: LdSource, rows: range) -> Iterator[RunReader]:
+def row_runs(ld: LdSource, rows: range, size: int = CHUNK_ROWS) -> Iterator[RunReader]:
     """Readers that together cover `rows`, each of bounded size."""
-    for start in range(rows.start - rows.start % CHUNK_ROWS, rows.stop, CHUNK_ROWS):
-        yield RunReader(ld, max(start, rows.start), min(start + CHUNK_ROWS, rows.stop))
+    for start in range(rows.start - rows.start % size, rows.stop, size):
+        yield RunReader(ld, max(start, rows.start), min(start + size, rows.stop))
 
 
 def scaled(found: Matched, settings: Settings, rows: Ints) -> Snps:

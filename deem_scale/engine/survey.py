@@ -14,11 +14,12 @@ from deem_scale.engine.lost_signals import LostSignals
 from deem_scale.engine.matching import Fate, Matched, row_runs
 from deem_scale.errors import DeemError
 from deem_scale.estimator.settings import z_for_p
+from deem_scale.sumstats.source import kind_of
 
 _MOST_EVENLY_SPREAD = 250_000  # neighbours are in LD, so more would add little but memory
 _SMALL_Z = 1.5
-_SAME_Z = 0.01  # relative; a copy that was saved with fewer digits still counts as the same
-_SAME_SHARE = 0.9
+SAME_Z = 0.01  # relative; a copy that was saved with fewer digits still counts as the same
+SAME_SHARE = 0.9
 _SAME_MIN_SNPS = 10
 _SAME_SAMPLE = 2000  # SNPs compared in each run of rows
 
@@ -65,7 +66,7 @@ def survey(ld: LdSource, job: Job) -> Survey:
             for role, each in found.effects.items()
         }
         small += int(np.count_nonzero(z["exposure"] < _SMALL_Z))
-        tolerance = _SAME_Z if matched.sum() >= _SAME_MIN_SNPS else 0  # few may agree by chance
+        tolerance = SAME_Z if matched.sum() >= _SAME_MIN_SNPS else 0  # few may agree by chance
         for first, second in same:
             gap = np.abs(z[first] - z[second])
             same[first, second] += int(np.count_nonzero(gap <= tolerance * (1 + z[first])))
@@ -73,7 +74,7 @@ def survey(ld: LdSource, job: Job) -> Survey:
             values.append(found.effects[role].se[here])
         for pool, rows in pools.items():
             rows.append(_in_pool(found, pool) + run.start)
-    _require_snps(job, fate, matched.sum(), candidates.sum())
+    require_snps(job, fate, matched.sum(), candidates.sum())
     _require_different_data(same, compared)
     limits = {role: _se_limit(ses.pop(role), outlying) for role in list(ses)}
     step = -(-matched.sum() // _MOST_EVENLY_SPREAD)
@@ -99,7 +100,7 @@ def _se_limit(parts: list[Floats], sds: float) -> float:
     return float(np.median(values, overwrite_input=True) + sds * spread)
 
 
-def _require_snps(job: Job, fate: Ints, matched: int, candidates: int) -> None:
+def require_snps(job: Job, fate: Ints, matched: int, candidates: int) -> None:
     if not matched:
         counts = ", ".join(f"{n:,} {each.slug}" for each, n in Fate.counts(fate).items() if n)
         if job.barred and not (fate > Fate.EXCLUDED).any():
@@ -107,6 +108,11 @@ def _require_snps(job: Job, fate: Ints, matched: int, candidates: int) -> None:
         raise DeemError(
             f"No SNP is shared by all the GWAS files and the LD reference ({counts}). Check that "
             "they cover the same chromosomes, with the same SNP ids or genome build."
+        )
+    if not candidates and (fate == Fate.RARE_IN_PANEL).any():
+        raise DeemError(
+            "No SNP is selected: those that pass --p-threshold are both weak and rare in the LD "
+            "panel. Use a wider region, or a larger panel."
         )
     if not candidates:
         raise DeemError(
@@ -117,7 +123,7 @@ def _require_snps(job: Job, fate: Ints, matched: int, candidates: int) -> None:
 
 def _require_different_data(same: dict[tuple[str, str], int], compared: int) -> None:
     for (first, second), count in same.items():
-        if count >= _SAME_SHARE * compared:
+        if count >= SAME_SHARE * compared:
             raise same_data(first, second)
 
 
@@ -125,7 +131,7 @@ def same_data(first: str, second: str) -> DeemError:
     way_out = (
         "Selecting SNPs on the data that they are then used with biases the estimate badly. "
         "Pass an independent GWAS of the exposure, or leave out --selection."
-        if first == "selection"
+        if kind_of(first) == "selection" != kind_of(second)
         else "Pass the GWAS of two different traits."
     )
     return DeemError(f"The {first} and {second} GWAS are the same data. {way_out}")

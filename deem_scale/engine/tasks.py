@@ -9,7 +9,7 @@ import numpy as np
 
 from deem_scale.arrays import Bools, Floats, Ints
 from deem_scale.engine.jobs import Job, LdSource
-from deem_scale.engine.matching import RunReader, scaled
+from deem_scale.engine.matching import Fate, RunReader, scaled
 from deem_scale.engine.robust import Plan
 from deem_scale.errors import DeemError
 from deem_scale.estimator.selection import candidates_of, select
@@ -127,8 +127,9 @@ def _walk(
     by_role = {"selection": snps.z_selection, "exposure": snps.g / snps.t, "outcome": snps.G}
     z = np.array([by_role[role] for role in of.job.gwas])
     reach = np.array(of.robust.reach(reader, found, of.job)) if of.robust else z[:0]
-    del found, here, by_role
     candidates = candidates_of(snps, of.job.settings)
+    candidates = candidates[found.fate[here[candidates]] != Fate.RARE_IN_PANEL]
+    del found, here, by_role
     ends = candidates.searchsorted(cuts).tolist()
     for (low, high), (first, last) in zip(pairwise(cuts), pairwise(ends), strict=True):
         part, own = slice(low, high), candidates[first:last] - low

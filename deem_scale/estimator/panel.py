@@ -4,10 +4,22 @@ W is fitted to the panel's R, so it whitens the panel better than it whitens the
 just as a regression fits its own sample better than a new one.
 """
 
+import numpy as np
+
 from deem_scale.accelerate import summing_kernel
-from deem_scale.arrays import Floats
+from deem_scale.arrays import Bools, Floats
+from deem_scale.estimator.settings import z_for_p
 
 _MAX_OVERFIT_SHARE = 0.9  # the expansion means nothing once the panel is this saturated
+_FEWEST_COPIES, _RARE_FREQUENCY = 20, 0.02
+RARE_P_THRESHOLD = 1e-3  # so few rare SNPs pass it by chance that they add no bias
+
+
+def is_too_rare(frequency: Floats, panel_size: float, z_selection: Floats) -> Bools:
+    """The corrections overshoot for alleles that the panel holds only a few times."""
+    least = min(_RARE_FREQUENCY, _FEWEST_COPIES / (2 * panel_size))
+    is_rare = (frequency < least) | (frequency > 1 - least)
+    return is_rare & (np.abs(z_selection) < z_for_p(RARE_P_THRESHOLD))
 
 
 @summing_kernel

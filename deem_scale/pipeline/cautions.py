@@ -1,6 +1,6 @@
 """Warnings and notes about an analysis' inputs, as opposed to the checks on its fit."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
 
@@ -8,9 +8,9 @@ from deem_scale.engine.survey import Survey
 from deem_scale.errors import Caution
 from deem_scale.estimator.combine import FEWEST_BLOCKS
 from deem_scale.pipeline.imports import is_imported
-from deem_scale.pipeline.inputs import Prepared
+from deem_scale.pipeline.inputs import Aligned, Prepared
 from deem_scale.sumstats.format import NOTES
-from deem_scale.sumstats.source import with_role
+from deem_scale.sumstats.source import kind_of, with_role
 
 _OF_THE_SCALE = ("linear-model", "scale-unclear")  # the selection's scale affects only the weights
 _FEWEST_SMALL_Z = 0.05  # as a share; a whole GWAS has far more, however strong the trait
@@ -20,36 +20,45 @@ _MOST_INDEPENDENT = 100_000
 
 
 def about_inputs(prepared: Prepared, survey: Survey) -> tuple[list[Caution], list[Caution]]:
-    """The warnings, and the notes, which call for no action. Each code comes once."""
-    found = list(_findings(prepared, survey))
-    codes = dict.fromkeys(each.code for each in found)
-    merged = [
-        Caution(code, " ".join(each.message for each in found if each.code == code))
-        for code in codes
-    ]
-    notes = {*NOTES, "listed-snps-absent"}
+    """The warnings, and the notes, which call for no action."""
+    found, notes = [*of_files(prepared), *_of_matching(prepared, survey)], set()
+    found += of_independence(prepared)
     # A lost signal costs only precision, which matters in a region or for the strongest.
     if not survey.loss_is_notable and np.count_nonzero(survey.matched) >= FEWEST_BLOCKS:
         notes.add("top-signals-lost")
-    if "winners-curse" in codes:
+    if any(each.code == "winners-curse" for each in found):
         notes.add("pre-filtered")
-    return [each for each in merged if each.code not in notes], [
-        each for each in merged if each.code in notes
+    return sorted_out(found, notes)
+
+
+def sorted_out(
+    found: Sequence[Caution], more_notes: Collection[str]
+) -> tuple[list[Caution], list[Caution]]:
+    """The warnings and the notes. Each code comes once."""
+    merged = [
+        Caution(code, " ".join(each.message for each in found if each.code == code))
+        for code in dict.fromkeys(each.code for each in found)
     ]
+    notes = [each for each in merged if each.code in {*NOTES, "listed-snps-absent", *more_notes}]
+    return [each for each in merged if each not in notes], notes
 
 
-def _findings(prepared: Prepared, survey: Survey) -> Iterator[Caution]:
+def of_files(prepared: Aligned) -> Iterator[Caution]:
     for each in prepared.store.attributes["cautions"] if prepared.store else ():
         yield Caution(each["code"], f"LD store: {each['message']}")
     for role, file in prepared.files.items():
+        kind = kind_of(role)
         for each in file.info.cautions:
-            if (each.code != "top-signals-lost" or role == "exposure") and (
-                each.code not in _OF_THE_SCALE or role != "selection"
+            if (each.code != "top-signals-lost" or kind == "exposure") and (
+                each.code not in _OF_THE_SCALE or kind != "selection"
             ):
-                is_text = not is_imported(prepared.request.gwas[role])
-                message = with_role(each.message, role) if is_text else each.message
+                is_text = not is_imported(prepared.gwas[role])
+                message = with_role(each.message, kind) if is_text else each.message
                 yield Caution(each.code, f"{role.capitalize()} GWAS: {message}")
     yield from prepared.cautions
+
+
+def _of_matching(prepared: Prepared, survey: Survey) -> Iterator[Caution]:
     if lost := survey.lost_signals.tolist():
         examples = ", ".join(map(prepared.snp_name, lost[:3]))
         yield Caution(
@@ -65,6 +74,9 @@ def _findings(prepared: Prepared, survey: Survey) -> Iterator[Caution]:
             "GWAS chose the SNPs, the estimate is biased and its interval invalid: a split cannot "
             "undo an earlier selection. Pass the whole GWAS with --ld, or SNPs chosen elsewhere.",
         )
+
+
+def of_independence(prepared: Aligned) -> Iterator[Caution]:
     if not prepared.store and (sign := _sign_of_ld(prepared)):
         yield Caution(
             "not-independent",
@@ -73,7 +85,7 @@ def _findings(prepared: Prepared, survey: Survey) -> Iterator[Caution]:
         )
 
 
-def _sign_of_ld(prepared: Prepared) -> str | None:
+def _sign_of_ld(prepared: Aligned) -> str | None:
     """The reference made from the exposure is sorted by position, and has 0 where it has none."""
     reference = prepared.reference
     chromosome, position = (

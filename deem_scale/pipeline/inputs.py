@@ -1,6 +1,6 @@
 """Turns a request's files into a job for the engine, importing text on the way."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import combinations
@@ -15,9 +15,10 @@ from deem_scale.ld.store import LdStore
 from deem_scale.pipeline.imports import Imports, advising, is_imported
 from deem_scale.pipeline.snp_choice import barred_by, region_rows
 from deem_scale.request.analysis import Request, path_of
+from deem_scale.request.options import SnpOptions
 from deem_scale.runtime.execution import Executor
 from deem_scale.sumstats.scale import on_one_scale
-from deem_scale.sumstats.source import Gwas, PathLike, same_source
+from deem_scale.sumstats.source import Gwas, PathLike, kind_of, same_source
 from deem_scale.sumstats.store import AlignedGwas
 from deem_scale.textio.patterns import exists
 
@@ -26,14 +27,13 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Prepared:
-    request: Request
+class Aligned:
+    gwas: dict[str, Gwas]  # by role, as are the files
     store: LdStore | None  # None with --independent
     reference: "Reference"  # the SNPs that the files are aligned to
     ld: LdSource
     files: dict[str, AlignedGwas]
     job: Job
-    sets: InstrumentSets
     cautions: list[Caution]  # on the lists of SNPs
 
     def explain(self, error: DeemError) -> DeemError:
@@ -52,6 +52,12 @@ class Prepared:
         return first if blocks.sizes[block] == 1 else f"the {blocks.sizes[block]} SNPs from {first}"
 
 
+@dataclass(frozen=True)
+class Prepared(Aligned):
+    request: Request
+    sets: InstrumentSets
+
+
 class Inputs:
     """Keeps what consecutive requests share. Scratch files go when the context ends."""
 
@@ -67,45 +73,50 @@ class Inputs:
         self.imports.close()
 
     def prepare(self, request: Request) -> Prepared:
-        options, store = request.options, self.store
-        options.require_possible()
+        request.options.require_possible()
+        found = self.align(request.gwas, request.options)
+        sets = InstrumentSets(request.options, self.store is not None)
+        found = replace(found, job=replace(found.job, pools=sets.pools()))
+        return Prepared(**vars(found), request=request, sets=sets)
+
+    def align(self, given: Mapping[str, Gwas], options: SnpOptions) -> Aligned:
+        store = self.store
         rows = region_rows(store, options.region) if options.region else None
-        gwas, reference = self.gwas_and_reference(request)
-        if (
-            key := (reference, options.exclude_region, options.extract, options.exclude)
-        ) not in self._barred:
+        gwas, reference = self.gwas_and_reference(given, options.chain)
+        key = reference, options.exclude_region, options.extract, options.exclude
+        if key not in self._barred:
             self._barred = {key: barred_by(options, reference)}
         barred, cautions = self._barred[key]
         files: dict[str, AlignedGwas] = {}
-        self.imports.side_by_side(gwas.items(), reference)
+        self.imports.side_by_side(((kind_of(r), it) for r, it in gwas.items()), reference)
         for role, each in gwas.items():
-            files[role] = self.imports.aligned(each, role, reference)
+            files[role] = self.imports.aligned(each, kind_of(role), reference)
             _require_different(gwas, files)
-        sets, rows = InstrumentSets(options, store is not None), rows or range(reference.n_variants)
-        sources = on_one_scale(files, reference)
-        per_allele = (
-            sources["exposure"] is not files["exposure"]
-            or files["exposure"].info.scale != "standardised"
-        )
-        job = Job(sources, options, options.palindromic, rows, sets.pools(), per_allele, barred)
+        rows, sources = rows or range(reference.n_variants), on_one_scale(files, reference)
+        first = _first_exposure(files)
+        per_allele = sources[first] is not files[first] or files[first].info.scale != "standardised"
+        job = Job(sources, options, options.palindromic, rows, frozenset(), per_allele, barred)
         ld: LdSource = store or IndependentLd(reference.n_variants)
-        return Prepared(request, store, reference, ld, files, job, sets, cautions)
+        return Aligned(gwas, store, reference, ld, files, job, cautions)
 
     def import_ahead(self, requests: Iterable[Request]) -> None:
         """Their text files, side by side. What is wrong with a request is left to `prepare`."""
         wanted: list[tuple[str, Gwas]] = []
         for request in requests if self.store else ():
             with suppress(DeemError):
-                wanted += self.gwas_and_reference(request)[0].items()
+                wanted += self.gwas_and_reference(request.gwas, request.options.chain)[0].items()
         if self.store:
             self.imports.side_by_side(wanted, self.store)
 
-    def gwas_and_reference(self, request: Request) -> tuple[dict[str, Gwas], "Reference"]:
+    def gwas_and_reference(
+        self, given: Mapping[str, Gwas], chain: str | None
+    ) -> tuple[dict[str, Gwas], "Reference"]:
         """Each GWAS with the chain file that is for them all, and what they are aligned to."""
-        gwas, chain = dict(request.gwas), request.options.chain
+        gwas = dict(given)
         for role, each in gwas.items():
             if (path := path_of(each)) and not exists(path):
-                raise DeemError(f"The {role} GWAS {path} does not exist. Pass a file as --{role}.")
+                kind = kind_of(role)
+                raise DeemError(f"The {kind} GWAS {path} does not exist. Pass a file as --{kind}.")
             if not self.store and is_imported(each):
                 raise DeemError(
                     f"{path} is aligned to an LD store, which --independent does not use. "
@@ -113,7 +124,7 @@ class Inputs:
                 )
             if chain and not (each.chain or is_imported(each)):
                 gwas[role] = replace(each, chain=chain)
-        return gwas, self.store or self._reference_from(gwas["exposure"])
+        return gwas, self.store or self._reference_from(gwas[_first_exposure(gwas)])
 
     def _reference_from(self, exposure: Gwas) -> "Reference":
         from deem_scale.sumstats.reference import reference_from_gwas
@@ -130,6 +141,10 @@ def open_store(ld: PathLike | None, independent: bool) -> LdStore | None:
             "Give one of --ld STORE (from `deem ld build`) and --independent (for clumped SNPs)."
         )
     return None if ld is None else LdStore(ld)
+
+
+def _first_exposure(roles: Iterable[str]) -> str:
+    return next(role for role in roles if kind_of(role) == "exposure")
 
 
 def _require_different(gwas: dict[str, Gwas], files: dict[str, AlignedGwas]) -> None:

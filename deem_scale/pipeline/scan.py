@@ -103,7 +103,7 @@ def _traits(request: Request, role: str, inputs: Inputs) -> dict[str, tuple[Any,
     if is_imported(request.gwas[role]):
         raise DeemError(f"{path_of(request.gwas[role])} holds one trait. Scan the text table.")
     try:
-        gwas, reference = inputs.gwas_and_reference(request)
+        gwas, reference = inputs.gwas_and_reference(request.gwas, request.options.chain)
         table = inputs.imports.table(gwas[role], role, reference)
     except SeveralSetsError as error:
         if f"--{role}-population" not in str(error):
@@ -122,5 +122,5 @@ def share_tables(requests: Sequence[Request], inputs: Inputs) -> None:
         for first, *others in (each.values() for each in by_file.values()):
             if len(others) + 1 >= _FEWEST_SHARING:
                 with suppress(DeemError):  # each row then meets its own refusal
-                    given, reference = inputs.gwas_and_reference(first)
+                    given, reference = inputs.gwas_and_reference(first.gwas, first.options.chain)
                     inputs.imports.table(replace(given[role], trait=None), role, reference)

@@ -11,7 +11,7 @@ from deem_scale.engine.jobs import Barred
 from deem_scale.engine.matching import Fate
 from deem_scale.errors import Caution, DeemError
 from deem_scale.ld.store import LdStore
-from deem_scale.request.options import Options
+from deem_scale.request.options import SnpOptions
 from deem_scale.request.regions import parse_region
 from deem_scale.textio.chromosomes import chromosome_name
 
@@ -37,7 +37,7 @@ def region_rows(store: LdStore | None, region: str) -> range:
     )
 
 
-def barred_by(options: Options, reference: "Reference") -> tuple[Barred | None, list[Caution]]:
+def barred_by(options: SnpOptions, reference: "Reference") -> tuple[Barred | None, list[Caution]]:
     if not (options.exclude or options.extract or options.exclude_region):
         return None, []
     fate, cautions = np.zeros(reference.n_variants, np.int8), list[Caution]()

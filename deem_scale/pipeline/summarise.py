@@ -5,6 +5,7 @@ import platform
 from importlib import import_module
 from typing import Any
 
+from deem_scale.arrays import Ints
 from deem_scale.diagnostics.registry import explanation, warned
 from deem_scale.diagnostics.verdict import verdict
 from deem_scale.engine.diagnose import diagnose
@@ -14,10 +15,12 @@ from deem_scale.errors import Caution
 from deem_scale.estimator.robust.fit import Direction, RobustFit
 from deem_scale.option_fields import options_of
 from deem_scale.pipeline.cautions import about_inputs
-from deem_scale.pipeline.inputs import Prepared
+from deem_scale.pipeline.inputs import Aligned, Prepared
 from deem_scale.result.record import Result, plain
 from deem_scale.result.scales import scale_of
 from deem_scale.version import __version__
+
+_LISTED_IF_ANY = Fate.IN_EXCLUDED_REGION, Fate.NOT_EXTRACTED, Fate.EXCLUDED, Fate.RARE_IN_PANEL
 
 
 def summarise(prepared: Prepared, fitted: Fitted) -> Result:
@@ -59,13 +62,13 @@ def summarise(prepared: Prepared, fitted: Fitted) -> Result:
             for code, each in checks.items()
         },
         methods={},
-        snp_flow=_snp_flow(fitted),
-        inputs=_inputs(prepared),
+        snp_flow=snp_flow(fitted.fate),
+        inputs=inputs_of(prepared),
         options={
             each.name: plain(getattr(request.options, each.name))
             for each in options_of(request.options)
         },
-        versions=_versions(),
+        versions=versions(),
         command=request.command(store.name if store else None),
         verdict=verdict(fit, robust, checks, [each.code for each in cautions])._asdict(),
         robust=None if isinstance(robust, str) else plain(_robust(robust)),
@@ -100,18 +103,18 @@ def _direction(fit: Direction) -> dict[str, Any]:
     }
 
 
-def _snp_flow(fitted: Fitted) -> list[dict[str, Any]]:
+def snp_flow(fates: Ints) -> list[dict[str, Any]]:
     """From the reference's SNPs to the instruments: what each step left out, and what remained."""
-    kept = len(fitted.fate)
+    kept = len(fates)
     flow = [{"step": "reference", "left_out": 0, "kept": kept}]
-    for fate, count in list(Fate.counts(fitted.fate).items())[:-1]:
+    for fate, count in list(Fate.counts(fates).items())[:-1]:
         kept -= count
-        if count or not Fate.OUTSIDE_REGION < fate <= Fate.EXCLUDED:
+        if count or fate not in _LISTED_IF_ANY:
             flow.append({"step": fate.slug, "left_out": count, "kept": kept})
     return flow
 
 
-def _inputs(prepared: Prepared) -> dict[str, dict[str, Any]]:
+def inputs_of(prepared: Aligned) -> dict[str, dict[str, Any]]:
     inputs = {role: plain(file.info) for role, file in prepared.files.items()}
     if store := prepared.store:
         names = ("name", "fingerprint", "panel_size", "n_variants", "genome_build")
@@ -119,7 +122,7 @@ def _inputs(prepared: Prepared) -> dict[str, dict[str, Any]]:
     return inputs
 
 
-def _versions() -> dict[str, str]:
+def versions() -> dict[str, str]:
     libraries = {
         name: import_module(name).__version__ for name in ("numpy", "numba", "dask", "h5py")
     }

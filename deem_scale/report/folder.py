@@ -17,15 +17,15 @@ if TYPE_CHECKING:
     from deem_scale.sumstats.reference import Reference
 
 FIGURES_FOLDER = "figures"
-_INSTRUMENTS_FOLDER = "instruments"
-_REPORT_FILE = "report.html"
-_TABLE_FILE = "mr_results.tsv"
-_LEFT_OUT_FILE = "left_out.tsv.gz"
+INSTRUMENTS_FOLDER = "instruments"
+REPORT_FILE = "report.html"
+TABLE_FILE = "mr_results.tsv"
+LEFT_OUT_FILE = "left_out.tsv.gz"
 _OUR_FILES = "|".join(
     [
-        *(RESULT_FILE, _REPORT_FILE, _TABLE_FILE, _LEFT_OUT_FILE),
+        *(RESULT_FILE, REPORT_FILE, TABLE_FILE, LEFT_OUT_FILE),
         rf"{FIGURES_FOLDER}/(forest|flow|scatter|score|influence|loci|thresholds)\.(svg|png)",
-        rf"{_INSTRUMENTS_FOLDER}/(deem|{'|'.join(SETS)})\.tsv\.gz",
+        rf"{INSTRUMENTS_FOLDER}/(deem|{'|'.join(SETS)})\.tsv\.gz",
     ]
 )
 # polars, matplotlib and their work, on top of the kernels that are not loaded yet
@@ -48,17 +48,17 @@ def write_outputs(
     release_freed_memory()
     from deem_scale.report import snp_tables
 
-    (folder / _INSTRUMENTS_FOLDER).mkdir(parents=True)
+    (folder / INSTRUMENTS_FOLDER).mkdir(parents=True)
     (folder / RESULT_FILE).write_text(result.to_json())
-    write_table(folder / _TABLE_FILE, mr_rows(result))
+    write_table(folder / TABLE_FILE, mr_rows(result))
     for name, rows in {"deem": fitted.selected_rows, **instruments}.items():
         if len(rows):
             pieces = snp_tables.instruments(result, reference, fitted.snps.at(rows))
-            snp_tables.write_pieces(folder / _INSTRUMENTS_FOLDER / f"{name}.tsv.gz", pieces)
+            snp_tables.write_pieces(folder / INSTRUMENTS_FOLDER / f"{name}.tsv.gz", pieces)
     pieces = snp_tables.left_out(reference, files, fitted.fate)
-    snp_tables.write_pieces(folder / _LEFT_OUT_FILE, pieces)
+    snp_tables.write_pieces(folder / LEFT_OUT_FILE, pieces)
 
     from deem_scale.report import canvas, figures, page
 
     drawn = canvas.save(figures.of_estimate(result).items(), folder / FIGURES_FOLDER)
-    page.write_page(folder / _REPORT_FILE, result, drawn)
+    page.write_page(folder / REPORT_FILE, result, drawn)

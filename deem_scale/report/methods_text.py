@@ -6,7 +6,7 @@ from deem_scale.result.estimates import of_methods
 from deem_scale.result.estimators import DESCRIPTIONS
 from deem_scale.result.record import Result
 
-_PALINDROMES = {
+PALINDROMES = {
     "infer": "palindromic SNPs were kept where their strand could be inferred",
     "keep": "palindromic SNPs were kept as labelled",
     "drop": "palindromic SNPs were dropped",
@@ -46,7 +46,7 @@ def _instruments(result: Result) -> list[str]:
     p = wording.threshold(options["p_threshold"])
     said = [
         f"After alleles were aligned, {result.n_matched:,} SNPs{region} were usable in every GWAS; "
-        f"{_PALINDROMES[options['palindromic']]}.",
+        f"{PALINDROMES[options['palindromic']]}.",
         f"SNPs with p < {p} in {about.selected_in} were selected{pruning if ld else ''}.",
     ]
     removed = [

@@ -24,6 +24,25 @@ _POWER = re.compile("(?<=×\u00a010)[⁻⁰¹²³⁴-⁹]+")
 
 
 def write_page(path: Path, result: Result, figures: Mapping[str, Path]) -> None:
+    paragraphs, references = methods_text(result)
+    render(
+        path,
+        "report.html.jinja",
+        figures,
+        result=result,
+        estimates=of_methods(result),
+        checks=CHECKS,
+        statistics=STATISTICS,
+        ratio=scales.ratio_name(result),
+        about=DESCRIPTIONS[result.estimator],
+        plots=plots,
+        data=result._plot_data,
+        paragraphs=paragraphs,
+        references=references,
+    )
+
+
+def render(path: Path, template: str, figures: Mapping[str, Path], **values: Any) -> None:
     """`figures` are SVG files, by name."""
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__, "."),
@@ -34,23 +53,8 @@ def write_page(path: Path, result: Result, figures: Mapping[str, Path]) -> None:
         lstrip_blocks=True,
     )
     environment.filters["sentence"] = wording.sentence
-    paragraphs, references = methods_text(result)
-    page = environment.get_template("report.html.jinja").render(
-        result=result,
-        estimates=of_methods(result),
-        words=wording,
-        checks=CHECKS,
-        statistics=STATISTICS,
-        ratio=scales.ratio_name(result),
-        about=DESCRIPTIONS[result.estimator],
-        plots=plots,
-        data=result._plot_data,
-        images={
-            name: base64.b64encode(file.read_bytes()).decode() for name, file in figures.items()
-        },
-        paragraphs=paragraphs,
-        references=references,
-    )
+    images = {name: base64.b64encode(file.read_bytes()).decode() for name, file in figures.items()}
+    page = environment.get_template(template).render(words=wording, images=images, **values)
     path.write_text(page, encoding="utf-8")
 
 

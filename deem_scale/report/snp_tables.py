@@ -82,6 +82,24 @@ def instruments(result: Result, reference: Reference, table: SnpTable) -> Iterat
         yield snps.select(**columns).fill_nan(None)
 
 
+def wide_instruments(reference: Reference, table: SnpTable) -> Iterator[pl.DataFrame]:
+    """With two columns for each GWAS, such as beta.exposure_1 and se.exposure_1."""
+    for start, stop, offsets in chunks_of(table.rows):
+        numbers = {
+            f"{name}.{role.replace(' ', '_')}": getattr(effects, name)
+            for role, effects in table.at(start + offsets).effects.items()
+            for name in ("beta", "se")
+        }
+        yield reference.variants(start, stop)[offsets].select(
+            SNP=_text("id"),
+            chr=_known("chromosome"),
+            pos=_known("position"),
+            effect_allele=_text("allele1"),
+            other_allele=_text("allele2"),
+            **numbers,
+        )
+
+
 def left_out(
     reference: Reference, files: Mapping[str, AlignedGwas], fate: Ints
 ) -> Iterator[pl.DataFrame]:

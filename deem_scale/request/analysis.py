@@ -9,7 +9,7 @@ from typing import Any
 
 from deem_scale.errors import DeemError
 from deem_scale.option_fields import flag, options_of
-from deem_scale.request.options import SNP_LISTS, Options
+from deem_scale.request.options import SNP_LISTS, Options, SnpOptions
 from deem_scale.sumstats.source import GWAS_HINTS, ROLES, Gwas, GwasLike, is_path
 
 
@@ -41,22 +41,31 @@ class Request:
     def command(self, ld: str | None) -> str:
         """The command that repeats this analysis, quoted for a POSIX shell."""
         words = ["deem", "estimate", *(("--ld", ld) if ld else ("--independent",))]
-        for role, gwas in self.gwas.items():
-            words += [f"--{role}", str(path_of(gwas) or "<data frame>")]
-            for hint in GWAS_HINTS:
-                if value := getattr(gwas, hint):
-                    words += [f"--{role}-{hint}", _spelled(value)]
-        usual = Options().for_gwas(self.gwas)
-        for name in (each.name for each in options_of(Options)):
-            if name in SNP_LISTS:  # a file's name may hold a comma
-                words += [word for it in getattr(self.options, name) for word in (flag(name), it)]
-            elif (value := getattr(self.options, name)) != getattr(usual, name):
-                spelled = [flag(name if value else f"no_{name}")]
-                words += spelled if isinstance(value, bool) else [flag(name), _spelled(value)]
+        words += [word for role, it in self.gwas.items() for word in gwas_words(role, it)]
+        words += option_words(self.options, Options().for_gwas(self.gwas))
         for role, name in (("exposure", self.exposure_name), ("outcome", self.outcome_name)):
             if name != _trait_name(self.gwas, role):
                 words.append(f"--{role}-name={name}")
         return shlex.join(words)
+
+
+def gwas_words(role: str, gwas: Gwas) -> list[str]:
+    words = [f"--{role}", str(path_of(gwas) or "<data frame>")]
+    for hint in GWAS_HINTS:
+        if value := getattr(gwas, hint):
+            words += [f"--{role}-{hint}", _spelled(value)]
+    return words
+
+
+def option_words(options: SnpOptions, usual: SnpOptions) -> list[str]:
+    words = []
+    for name in (each.name for each in options_of(options)):
+        if name in SNP_LISTS:  # a file's name may hold a comma
+            words += [word for it in getattr(options, name) for word in (flag(name), it)]
+        elif (value := getattr(options, name)) != getattr(usual, name):
+            spelled = [flag(name if value else f"no_{name}")]
+            words += spelled if isinstance(value, bool) else [flag(name), _spelled(value)]
+    return words
 
 
 def as_gwas(given: GwasLike) -> Gwas:
@@ -68,15 +77,17 @@ def path_of(gwas: Gwas) -> Path | None:
 
 
 def _trait_name(gwas: Mapping[str, Gwas], role: str) -> str:
-    own, path = gwas[role], path_of(gwas[role])
-    if own.trait:
-        return own.trait
-    if path_of(gwas["exposure"]) == path_of(gwas["outcome"]) and not own.population:
-        return role
+    own = gwas[role]
+    is_shared = path_of(gwas["exposure"]) == path_of(gwas["outcome"]) and not own.population
+    return own.trait or (role if is_shared else file_stem(own) or role)
+
+
+def file_stem(gwas: Gwas) -> str:
+    path = path_of(gwas)
     endings = (
         "gz|bgz|zst|zip|tar|tgz|txt|tsv|csv|xlsx|h5|vcf|bcf|parquet|tbl|sumstats|fastGWA|regenie"
     )
-    return (path and re.sub(rf"(?i)(\.({endings}))+$", "", path.name)) or role
+    return re.sub(rf"(?i)(\.({endings}))+$", "", path.name) if path else ""
 
 
 def _spelled(value: Any) -> str:

@@ -16,7 +16,7 @@ MAX_INLINE_IDS = 100_000
 
 
 @dataclass(frozen=True)
-class _SnpOptions(Settings):
+class SnpOptions(Settings):
     palindromic: str = option(
         "infer", "A/T and C/G SNPs: infer the strand, keep or drop them.", ("infer", "keep", "drop")
     )
@@ -30,9 +30,6 @@ class _SnpOptions(Settings):
         None, "A UCSC chain file, for any GWAS on another genome build than the panel.", (), "FILE"
     )
 
-
-@dataclass(frozen=True)
-class Options(ComparisonOptions, _SnpOptions):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.region is not None:
@@ -50,6 +47,11 @@ class Options(ComparisonOptions, _SnpOptions):
                     f"{flag(name)} has over {MAX_INLINE_IDS:,} ids. Put them in a file."
                 )
             object.__setattr__(self, name, items)
+
+
+@dataclass(frozen=True)
+class Options(ComparisonOptions, SnpOptions):
+    """Of an analysis of one exposure."""
 
 
 def _several(given: Any) -> tuple[str, ...]:

@@ -40,7 +40,7 @@ _ALL = (
         "adding and subtracting random noise, and the score was averaged over several splits "
         "(seed {seed}).",
         selected_in="one part of each split",
-        dropped="earlier by position",
+        dropped="later by position",
         counted=" over all splits",
         note="No selection GWAS: an extension by deem-scale, not the DEEM paper's estimator.",
         notice="DEEM as published needs a third GWAS to select SNPs. None was given, so deem-scale "

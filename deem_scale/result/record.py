@@ -3,9 +3,10 @@
 import json
 import math
 import os
+from collections.abc import Callable
 from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 from deem_scale.errors import Caution, DeemError
 
@@ -15,6 +16,15 @@ if TYPE_CHECKING:
 FORMAT = "deem-result"
 FORMAT_VERSION = 1
 RESULT_FILE = "result.json"
+
+
+class Record(Protocol):
+    """What a result has, whether of one exposure or of several."""
+
+    @property
+    def inputs(self) -> dict[str, dict[str, Any]]: ...
+    @property
+    def snp_flow(self) -> list[dict[str, Any]]: ...
 
 
 @dataclass(frozen=True, repr=False)
@@ -103,23 +113,12 @@ class Result:
 
         A file of an earlier release loads whole, and the keys that it lacks get their defaults.
         """
-        file = Path(path) / RESULT_FILE if Path(path).is_dir() else Path(path)
-        try:
-            values = json.loads(file.read_bytes())
-            if values.pop("format") != FORMAT:
-                raise ValueError("it has another format")
-            if (version := values.pop("format_version")) != FORMAT_VERSION:
-                raise DeemError(f"{file} has format version {version}. Upgrade deem-scale.")
+
+        def restore(values: dict[str, Any]) -> None:
             values["ci_low"], values["ci_high"] = limits(values["ci_low"], values["ci_high"])
             values["confidence_set"] = [limits(*piece) for piece in values["confidence_set"]]
-            for name in {"warnings", "notes"} & values.keys():
-                values[name] = [Caution(**each) for each in values[name]]
-            known = {each.name for each in fields(cls) if each.compare}
-            return cls(**{name: values[name] for name in known & values.keys()})
-        except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
-            raise DeemError(
-                f"Cannot read {file} as a result ({error}). Pass what `deem estimate` wrote."
-            ) from error
+
+        return load_record(cls, path, (FORMAT, FORMAT_VERSION), "estimate", restore)
 
 
 @dataclass(frozen=True)
@@ -133,6 +132,32 @@ class BatchRow:
     error: str | None = None
     p_adjusted: float | None = None  # Benjamini-Hochberg, over the rows that have a result
     preferred_p_adjusted: float | None = None  # the same for the estimates that verdicts prefer
+
+
+def load_record(
+    kind: Any,
+    path: str | os.PathLike[str],
+    stamp: tuple[str, int],
+    command: str,
+    restore: Callable[[dict[str, Any]], None],
+) -> Any:
+    """`stamp` is the format and its version, and `restore` undoes what JSON did to the values."""
+    file = Path(path) / RESULT_FILE if Path(path).is_dir() else Path(path)
+    try:
+        values = json.loads(file.read_bytes())
+        if (found := values.pop("format")) != stamp[0]:
+            raise ValueError(f"its format is {found}")
+        if (version := values.pop("format_version")) != stamp[1]:
+            raise DeemError(f"{file} has format version {version}. Upgrade deem-scale.")
+        restore(values)
+        for name in {"warnings", "notes"} & values.keys():
+            values[name] = [Caution(**each) for each in values[name]]
+        known = {each.name for each in fields(kind) if each.compare}
+        return kind(**{name: values[name] for name in known & values.keys()})
+    except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
+        raise DeemError(
+            f"Cannot read {file} as a result ({error}). Pass what `deem {command}` wrote."
+        ) from error
 
 
 def plain(value: Any) -> Any:

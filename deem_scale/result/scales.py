@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from deem_scale.result.record import Result
+from deem_scale.result.record import Record, Result
 from deem_scale.sumstats.source import SCALES
 
 
@@ -47,10 +47,10 @@ def ratio_name(result: Result) -> str | None:
     return of_outcome(result).ratio
 
 
-def conversions(result: Result) -> list[str]:
+def conversions(result: Record) -> list[str]:
     return [
         f"The {role}'s effects came from a linear model, and were converted to log odds with a "
         f"share of cases of {share:.3g}."
-        for role in ("exposure", "outcome")
-        if (share := result.inputs[role].get("converted_case_share"))
+        for role, info in result.inputs.items()
+        if "selection" not in role and (share := info.get("converted_case_share"))
     ]

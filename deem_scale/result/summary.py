@@ -18,7 +18,7 @@ from deem_scale.result.estimates import (
     prefers,
 )
 from deem_scale.result.estimators import DESCRIPTIONS
-from deem_scale.result.record import Result
+from deem_scale.result.record import Record, Result
 from deem_scale.textio.escaping import for_terminal, printable
 
 HEADINGS = ["estimate", "SE", "95% interval", "p", "SNPs"]
@@ -34,7 +34,7 @@ def as_line(found: Result) -> str:
 
 def as_text(found: Result) -> str:
     lines = estimate_lines(found)
-    lines += [line for each in wording.beyond_the_estimate(found) for line in _wrapped(each, "  ")]
+    lines += [line for each in wording.beyond_the_estimate(found) for line in wrapped(each, "  ")]
     if found.methods:
         rows = [
             [_name(name), *cells(each)]
@@ -43,7 +43,7 @@ def as_text(found: Result) -> str:
         ]
         lines += ["", *table([["method", *HEADINGS], *rows])]
         for how, names in wording.by_instruments(found).items():
-            lines += _wrapped(f"{', '.join(names)}: {how}")
+            lines += wrapped(f"{', '.join(names)}: {how}")
     lines += ["", *_check_lines(found), *warning_lines(found.warnings)]
     lines += note_lines(found.notes)
     return for_terminal("\n".join(lines))
@@ -79,7 +79,7 @@ def _check_lines(found: Result) -> list[str]:
     for status, opening in (("passed", "The checks found no sign of"), ("not-run", "Not checked")):
         codes = [code for code, check in applying.items() if check["status"] == status]
         problems = "; ".join(CHECKS[code].problem for code in codes if code in CHECKS)
-        lines += _wrapped(f"{opening}: {problems}.") if problems else []
+        lines += wrapped(f"{opening}: {problems}.") if problems else []
     return lines
 
 
@@ -94,7 +94,7 @@ def gwas_lines(title: str, info: Mapping[str, Any]) -> list[str]:
     ]
 
 
-def flow_lines(found: Result) -> list[str]:
+def flow_lines(found: Record) -> list[str]:
     first, *steps = found.snp_flow
     start = "in the LD store" if "ld" in found.inputs else "in the exposure GWAS"
     rows = [["SNPs", "left out", "kept"], [start, "", f"{first['kept']:,}"]]
@@ -110,9 +110,9 @@ def estimate_lines(found: Result) -> list[str]:
     first = "none" if found.beta1 is None else f"{found.beta1:.4g} (SE {_number(found.se1)})"
     jackknife = found.diagnostics["se-mismatch"].get("jackknife_se")
     lines = [
-        *(line for each in _verdict(found) for line in [*_wrapped(f"VERDICT {each}"), ""]),
+        *(line for each in _verdict(found) for line in [*wrapped(f"VERDICT {each}"), ""]),
         f"Effect of {found.exposure} on {found.outcome}",
-        *_wrapped(_scale_text(found), "  "),
+        *wrapped(_scale_text(found), "  "),
         f"  {DESCRIPTIONS[found.estimator].title}, {found.options['design']} design",
         _figures(of_result(found), found.interval),
         f"    β1 {first}  β2 {found.beta2:.4g} (SE {found.se2:.4g})  τ {found.tau:.3g}  "
@@ -123,7 +123,7 @@ def estimate_lines(found: Result) -> list[str]:
         strength, loci = found.robust["strength"], found.robust["effective_loci"]
         lines += [f"  {robust.label}", _figures(robust, found.robust["interval"])]
         lines.append(f"    strength {strength:.1f}  effective number of loci {loci:.0f}")
-    return lines + _wrapped(found.robust_reason or "", "  ")
+    return lines + wrapped(found.robust_reason or "", "  ")
 
 
 def _scale_text(found: Result) -> str:
@@ -154,14 +154,14 @@ def cells(shown: Estimate) -> list[str]:
 
 
 def warning_lines(warnings: Iterable[Caution]) -> list[str]:
-    return [line for each in warnings for line in _wrapped(f"WARNING [{each.code}] {each.message}")]
+    return [line for each in warnings for line in wrapped(f"WARNING [{each.code}] {each.message}")]
 
 
 def note_lines(notes: Iterable[Caution]) -> list[str]:
-    return [line for each in notes for line in _wrapped(f"Note: {each.message}")]
+    return [line for each in notes for line in wrapped(f"Note: {each.message}")]
 
 
-def _wrapped(text: str, indent: str = "") -> list[str]:
+def wrapped(text: str, indent: str = "") -> list[str]:
     return textwrap.wrap(
         text,
         100,

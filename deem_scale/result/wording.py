@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from deem_scale.result import scales
 from deem_scale.result.estimates import Estimate, of_result, of_robust, preferred
-from deem_scale.result.record import Result
+from deem_scale.result.record import Record, Result
 
 Pieces = Sequence[tuple[float, float]]
 
@@ -22,6 +22,7 @@ _REASONS = {
     "monomorphic": "no variation in the LD panel",
     "above-p-threshold": "above the p-value threshold",
     "in-ld-with-stronger": "in LD with a stronger SNP",
+    "rare-in-panel": "weak, and rare in the LD panel",
     "outlying-se": "outlying standard error",
     "never-selected": "selected in no split",
     "not-in-reference": "not in the reference",
@@ -92,7 +93,7 @@ def interval(pieces: Pieces, decimals: int | None = None, exponentiate: bool = F
     return " or ".join(" to ".join(pair) for pair in ends) or "–"
 
 
-def is_simulated(result: Result) -> bool:
+def is_simulated(result: Record) -> bool:
     return any(each.get("simulated") for each in result.inputs.values())
 
 

@@ -22,7 +22,7 @@ from deem_scale.sumstats.mismatch import Meeting
 from deem_scale.sumstats.orientation import Orientation
 from deem_scale.sumstats.places import Place
 from deem_scale.sumstats.reader import Batch, GwasReader
-from deem_scale.sumstats.reference import Reference, is_panel
+from deem_scale.sumstats.reference import Reference, is_made_from, is_panel
 from deem_scale.sumstats.settling import Records, Settled, settle
 from deem_scale.sumstats.source import SIMULATED_MARK
 from deem_scale.sumstats.trait_scale import Scale
@@ -59,8 +59,8 @@ class Aligner:
         self.survey, self._evidence = Survey(reader.name, self.coverage), index.evidence
         # An exposure that is its own reference can bear no witness on itself.
         unknown = np.broadcast_to(np.float32("nan"), index.frequency.shape)
-        frequency = index.frequency if panel or reader.role != "exposure" else unknown
-        self._orientation = Orientation(frequency, is_panel=panel)
+        is_own = reader.role == "exposure" and is_made_from(self._reference, reader.gwas)
+        self._orientation = Orientation(unknown if is_own else index.frequency, is_panel=panel)
         with progress(f"Reading {Path(reader.name).name}", reader.table.extent) as advance:
             for batch in _read_ahead(reader.batches(self._size, advance)):
                 row, how = index.match(batch)

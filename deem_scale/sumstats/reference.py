@@ -11,7 +11,7 @@ from deem_scale.errors import DeemError
 from deem_scale.sumstats import cells
 from deem_scale.sumstats.format import Reason
 from deem_scale.sumstats.reader import GwasReader
-from deem_scale.sumstats.source import Gwas, is_path
+from deem_scale.sumstats.source import Gwas, is_path, same_source
 
 MAX_INDEPENDENT_SNPS = 2_000_000
 
@@ -32,9 +32,9 @@ class Reference(Protocol):
 class FrameReference:
     """A reference held in memory, in a frame with the columns of `Reference.variants`."""
 
-    def __init__(self, name: str, frame: pl.DataFrame, *, is_panel: bool = True) -> None:
+    def __init__(self, name: str, frame: pl.DataFrame, made_from: Gwas | None = None) -> None:
         self.name, self._frame, self.n_variants = name, frame, frame.height
-        self.is_panel = is_panel
+        self.made_from = made_from
         self.fingerprint = xxhash.xxh3_128_hexdigest(frame.write_csv().encode())
         self.genome_build: str | None = None
 
@@ -47,7 +47,12 @@ class FrameReference:
 
 def is_panel(reference: Reference) -> bool:
     """Else it was made from the exposure."""
-    return not isinstance(reference, FrameReference) or reference.is_panel
+    return not isinstance(reference, FrameReference) or not reference.made_from
+
+
+def is_made_from(reference: Reference, gwas: Gwas) -> bool:
+    source = reference.made_from if isinstance(reference, FrameReference) else None
+    return bool(source and same_source(source, gwas))
 
 
 def reference_from_gwas(gwas: Gwas) -> Reference:
@@ -76,7 +81,7 @@ def reference_from_gwas(gwas: Gwas) -> Reference:
         causes = ", ".join(Reason(each).slug for each in sorted(reasons))
         raise DeemError(f"{reader.name} has no usable row ({causes}). Check its columns.")
     name = reader.name if is_path(gwas.source) else "the exposure"
-    return FrameReference(name, _each_snp_once(pl.concat(parts)), is_panel=False)
+    return FrameReference(name, _each_snp_once(pl.concat(parts)), gwas)
 
 
 def _each_snp_once(frame: pl.DataFrame) -> pl.DataFrame:

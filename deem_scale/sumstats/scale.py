@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from deem_scale.errors import DeemError
+from deem_scale.sumstats.source import kind_of
 from deem_scale.sumstats.store import AlignedGwas, Effects
 
 if TYPE_CHECKING:
@@ -34,8 +35,9 @@ def on_one_scale(
 ) -> dict[str, AlignedGwas | PerAllele]:
     """A ratio of a standardised and a per-allele effect would depend on the SNP's frequency."""
     standardised = {role for role, file in files.items() if file.info.scale == "standardised"}
-    needed = standardised - {"selection"}  # the selection's scale affects only the weights
-    if not standardised or needed == {"exposure", "outcome"}:
+    traits = {role for role in files if kind_of(role) != "selection"}  # which gives only weights
+    needed = standardised & traits
+    if not standardised or needed == traits:
         return dict(files)
     if np.isfinite(reference.array("variants/frequency")).mean() >= _MIN_KNOWN_SHARE:
         return {

@@ -134,3 +134,8 @@ def same_source(first: Gwas, second: Gwas) -> bool:
     else:
         same = first.source is second.source
     return same and all(getattr(first, hint) == getattr(second, hint) for hint in GWAS_HINTS)
+
+
+def kind_of(role: str) -> str:
+    """Among several exposures, roles are numbered, as in "exposure 2"."""
+    return role.partition(" ")[0]

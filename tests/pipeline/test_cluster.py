@@ -55,6 +55,23 @@ def test_estimates_have_the_same_bits_as_locally(client, study, imported, tmp_pa
     assert deem_scale.estimate(**two, scheduler=client) == deem_scale.estimate(**two)
 
 
+def test_several_exposures_have_the_same_bits_as_locally(client, several, tmp_path):
+    given = several.draw(0) | {"ld": several.store, "methods": "ivw", "scratch": tmp_path}
+    assert deem_scale.multivariable(**given, scheduler=client) == deem_scale.multivariable(**given)
+
+
+def test_a_store_of_genotypes_gives_the_same_estimate(client, study, tmp_path):
+    data, store = study["outcome"].parent, tmp_path / "genotypes.zarr"
+    deem_scale.build_ld(
+        data / "panel", blocks=data / "blocks.bed", out=store, form="genotypes", scheduler=client
+    )
+    for given in (study, study | {"selection": None}):
+        usual = deem_scale.estimate(**given)
+        found = deem_scale.estimate(**given | {"ld": store}, scheduler=client, scratch=tmp_path)
+        assert abs(found.estimate - usual.estimate) < 0.02 * usual.se
+        assert found == deem_scale.estimate(**given | {"ld": store})
+
+
 def test_builds_and_batches_have_the_same_bits_as_locally(client, study, imported, tmp_path):
     data = study["outcome"].parent
     built = deem_scale.build_ld(

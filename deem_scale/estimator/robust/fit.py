@@ -12,8 +12,8 @@ from deem_scale.estimator.robust.loci import Loci
 from deem_scale.estimator.robust.sums import Sums
 from deem_scale.estimator.settings import p_for_z
 
-_LEAST_KEPT_SLOPE = 0.3  # of the signal; if the bisquare leaves less, its root means little
-_T_EXCESS = 1.2  # Student's 95% limit is 1 + this/df times the normal one; df is strength²
+LEAST_KEPT_SLOPE = 0.3  # of the signal; if the bisquare leaves less, its root means little
+T_EXCESS = 1.2  # Student's 95% limit is 1 + this/df times the normal one; df is strength²
 _MOST_BORROWED = 1 / 3
 _LEAST_SE = 1e-12  # rounding, for made-up data without noise
 
@@ -82,7 +82,7 @@ def solve(loci: Loci, unit: float) -> Direction:
     strength = float(b.sum() / np.linalg.norm(b))
     beta = loci.resistant_root() if strength >= WEAK_STRENGTH else math.nan
     weights, slopes = loci.bisquare(beta)
-    is_wald, found, jackknife_se = slopes @ b > _LEAST_KEPT_SLOPE * abs(b.sum()), None, 0.0
+    is_wald, found, jackknife_se = slopes @ b > LEAST_KEPT_SLOPE * abs(b.sum()), None, 0.0
     if not is_wald:
         beta, weights, slopes = loci.linear_root, np.ones(len(a)), np.ones(len(a))
     elif (found := groups.find_groups(loci, beta)) and found.are_clear:
@@ -91,7 +91,7 @@ def solve(loci: Loci, unit: float) -> Direction:
         weights, slopes = (chances * each for each in loci.bisquare(beta))
     # Each block's own slope is left out of the denominator, which corrects for its leverage.
     shifts = -weights * (a - beta * b) / (slopes @ b - slopes * b * is_wald)
-    widening = 1 + _T_EXCESS / strength**2 if is_wald else 1
+    widening = 1 + T_EXCESS / strength**2 if is_wald else 1
     se = max(widening * float(np.linalg.norm(shifts)), jackknife_se, _LEAST_SE)
     pieces = [(beta - Z95 * se, beta + Z95 * se)] if is_wald else score_set(a, b, Z95)
     large = (weights * b)[loci.stands_out]

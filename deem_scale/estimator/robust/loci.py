@@ -9,11 +9,24 @@ from deem_scale.arrays import Bools, Floats, Ints
 from deem_scale.estimator.robust.background import inverse_gram
 from deem_scale.estimator.robust.sums import GATE, Sums
 
-BISQUARE, _HUBER = 4.685, 1.345  # both 95% efficient for normal errors
+BISQUARE, HUBER = 4.685, 1.345  # both 95% efficient for normal errors
 _NORMAL_MAD = 0.6745
 # A locus counts as if its z were at most the larger of this and the z of the locus of this rank.
 _LARGEST_Z, _LARGEST_RANK = 20, 20
 _STEPS, _TOLERANCE = 200, 1e-6
+
+
+def block_terms(sums: Sums) -> tuple[Floats, Floats]:
+    """The instrument against each trait of `sums`, a row for each; and the blocks' sizes."""
+    inverse = inverse_gram(sums)
+    shadow = inverse @ sums.slopes.sum(axis=0)
+    covariances = sums.products.sum(axis=0) @ inverse
+    centring = (sums.slopes - sums.gram @ shadow) @ covariances.T  # adds up to zero
+    mix = np.append(1, -shadow)
+    size = np.sqrt(np.maximum(sums.squares @ mix @ mix, np.finfo(float).tiny))
+    largest = max(_LARGEST_Z, np.sort(size)[-_LARGEST_RANK:][0])
+    share = np.minimum(1, largest / size)
+    return (sums.gated - sums.products @ shadow - centring).T * share, size * share
 
 
 class Loci(NamedTuple):
@@ -23,16 +36,8 @@ class Loci(NamedTuple):
 
     @classmethod
     def of(cls, sums: Sums) -> "Loci":
-        inverse = inverse_gram(sums)
-        shadow = inverse @ sums.slopes.sum(axis=0)
-        covariances = sums.products.sum(axis=0) @ inverse
-        centring = (sums.slopes - sums.gram @ shadow) @ covariances.T  # adds up to zero
-        a, b = (sums.gated - sums.products @ shadow - centring).T
-        mix = np.append(1, -shadow)
-        size = np.sqrt(np.maximum(sums.squares @ mix @ mix, np.finfo(float).tiny))
-        largest = max(_LARGEST_Z, np.sort(size)[-_LARGEST_RANK:][0])
-        share = np.minimum(1, largest / size)
-        return cls(a * share, b * share, size * share)
+        (a, b), size = block_terms(sums)
+        return cls(a, b, size)
 
     def take(self, which: Bools | Ints) -> "Loci":
         return Loci(*(each[which] for each in self))
@@ -71,6 +76,6 @@ class Loci(NamedTuple):
     def resistant_root(self) -> float:
         """The bisquare can have several roots, so it starts from Huber's, which has one."""
         start = self.root(
-            self.linear_root, lambda beta: 1 / np.maximum(abs(self.deviations(beta)) / _HUBER, 1)
+            self.linear_root, lambda beta: 1 / np.maximum(abs(self.deviations(beta)) / HUBER, 1)
         )
         return self.root(start, lambda beta: self.bisquare(beta)[0])

@@ -66,10 +66,25 @@ def block_sums(
 
     `matched_share` is the share of the block's SNPs that are here, to which its LD scores refer.
     """
-    left, right, out = np.empty((13, len(snps))), np.empty((8, len(snps))), np.empty((2, 13, 8))
+    return _rows_and_sums(snps, ld_score, reach, matched_share, gate, 2)[2]
+
+
+def block_sums_with(
+    others: Floats, snps: Snps, ld_score: Floats, reach: Floats, matched_share: float, gate: Gate
+) -> tuple[Floats, Floats]:
+    """The exposure's row, and its `gated` and `products` side by side for each row of `others`."""
+    left, right, sums = _rows_and_sums(snps, ld_score, reach, matched_share, gate, 1)
+    left[1:4] = left[6:9] * right[6]
+    return sums[0], others @ left[:4].T
+
+
+def _rows_and_sums(
+    snps: Snps, ld_score: Floats, reach: Floats, matched_share: float, gate: Gate, ways: int
+) -> tuple[Floats, Floats, Floats]:
+    left, right, out = np.empty((13, len(snps))), np.empty((8, len(snps))), np.empty((ways, 13, 8))
     given = snps.g, snps.G, snps.t, snps.z_selection, ld_score, reach, matched_share
     _sums(*given, *gate, left, right, out)
-    return out[:, _LEFT, _RIGHT]
+    return left, right, out[:, _LEFT, _RIGHT]
 
 
 @kernel
@@ -89,7 +104,7 @@ def _sums(
     out: Floats,
 ) -> None:
     """Every sum is the product of a row of `left` and one of `right`."""
-    for way in range(2):
+    for way in range(len(out)):
         for j in range(len(g)):
             z, y, t, slope = g[j] / ratio[j], G[j], ratio[j] / unit, exposure_slope
             shared = reach[j] * t

@@ -1,0 +1,1 @@
+"""Several exposures at once: our extension, derived in docs/multivariable-method.md."""
