@@ -2,6 +2,8 @@
 
 import logging
 from collections.abc import Callable
+from functools import cache
+from pickle import UnpicklingError
 from typing import Any, TypeVar, cast
 
 import numba.extending
@@ -11,6 +13,7 @@ import scipy.linalg.cython_blas  # noqa: F401
 from numba.core import event
 
 _COMPILING = "Compiling for this machine, which takes some seconds, in the first run only"
+_failures: list[str] = []
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
@@ -58,6 +61,31 @@ def brief_kernel(function: Function) -> Function:
 def _compiled(function: Function, **options: Any) -> Function:
     options |= {"error_model": "numpy", "no_cfunc_wrapper": True}
     try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
+        cached = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # no writable cache folder, as in a read-only install with no home
         return cast(Function, numba.njit(**options)(function))
+    with_cache, uncached = cached.compile, cache(lambda: numba.njit(**options)(function))
+
+    def compile_anyway(signature: Any) -> Any:
+        """numba lets the errors of a full or damaged cache through."""
+        try:
+            return with_cache(signature)
+        except (OSError, EOFError, UnpicklingError):
+            _say_that_the_cache_failed(cached.stats.cache_path)
+        if tuple(signature) not in cached.overloads:
+            uncached().compile(signature)
+            cached.add_overload(uncached().overloads[tuple(signature)])
+        return cached.overloads[tuple(signature)].entry_point
+
+    cached.compile = compile_anyway
+    return cast(Function, cached)
+
+
+def _say_that_the_cache_failed(folder: str) -> None:
+    if not _failures:
+        _failures.append(folder)
+        logging.getLogger(__name__).warning(
+            "The cache of compiled code in %s is full or damaged, so each run compiles again. "
+            "Empty it, or set NUMBA_CACHE_DIR to another folder.",
+            folder,
+        )

@@ -112,7 +112,7 @@ def estimate(
         The number of threads. By default, all the cores that the process may use.
     memory_limit : int or str, optional
         Bytes, or a size such as "500MB". By default, all the memory that the process may use.
-    scheduler : str or distributed.Client, optional
+    scheduler : str, distributed.Client or cluster, optional
         A dask cluster to run on.
     scratch : path, optional
         Where text files are imported to for the length of the run.
@@ -162,6 +162,7 @@ def estimate(
         Executor(workers, memory_limit, scheduler) as executor,
         Inputs(store, executor, scratch) as inputs,
     ):
+        inputs.expect([request.options])
         if folder:
             executor.require(OUTPUT_BYTES, "Writing the report", ", or leave out --out")
         return analyse(inputs.prepare(request), executor, folder)
@@ -262,13 +263,11 @@ def batch(
     if manifest is None and not scanning:
         raise DeemError("A batch needs a manifest, or --scan for a table of many traits.")
     entries = read_manifest(manifest, locals(), Options.among(locals()))
-    executor.require(OUTPUT_BYTES, "A batch")
-    with (
-        executor,
-        Inputs(store, executor, scratch) as inputs,
-        staging(Path(out), overwrite, is_batch_folder, resumable=True) as folder,
-    ):
-        return run_batch(entries, inputs, executor, folder, scanning)
+    with executor, Inputs(store, executor, scratch) as inputs:
+        inputs.expect([each.request.options for each in entries])
+        executor.require(OUTPUT_BYTES, "A batch")
+        with staging(Path(out), overwrite, is_batch_folder, resumable=True) as folder:
+            return run_batch(entries, inputs, executor, folder, scanning)
 
 
 def figures(result: Result) -> dict[str, "Figure"]:

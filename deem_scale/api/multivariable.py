@@ -112,6 +112,7 @@ def multivariable(
         Executor(workers, memory_limit, scheduler) as executor,
         Inputs(store, executor, scratch) as inputs,
     ):
+        inputs.expect([request.options], len(request.gwas))
         if folder:
             executor.require(OUTPUT_BYTES, "Writing the report", ", or leave out --out")
         return analyse_several(request, inputs, executor, folder)

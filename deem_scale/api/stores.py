@@ -236,6 +236,6 @@ def import_gwas(
     from deem_scale.sumstats.store import AlignedGwas, is_aligned_file
 
     store, executor = LdStore(ld), Executor(memory_limit=memory_limit)
-    with staging(Path(out), overwrite, is_aligned_file) as path:
+    with staging(Path(out), overwrite, is_aligned_file) as path, executor.advising():
         write_aligned(as_gwas(gwas), store, path, memory=executor.headroom())
     return AlignedGwas(Path(out)).info

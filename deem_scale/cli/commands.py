@@ -8,7 +8,8 @@ import deem_scale
 from deem_scale.api.simulation import DEMO_FOLDER
 from deem_scale.cli import flags, printing, several, verbosity
 from deem_scale.cli.repeats import Command, option
-from deem_scale.errors import DeemError
+from deem_scale.cli.signals import INTERRUPTED
+from deem_scale.errors import DeemError, without_secrets
 from deem_scale.request.multivariable import SeveralOptions
 from deem_scale.runtime.progress import is_quiet
 from deem_scale.simulation.design import SimulationDesign, SimulationSize
@@ -23,6 +24,13 @@ class _Group(click.Group):
             return super().invoke(ctx)
         except DeemError as error:
             raise click.ClickException(for_terminal(str(error))) from None
+        except click.ClickException as error:
+            error.args = (message := without_secrets(error.message),)
+            vars(error)["message"] = message
+            raise
+        except KeyboardInterrupt:
+            click.echo("\nInterrupted. A build or a batch resumes if it is run again.", err=True)
+            raise SystemExit(INTERRUPTED) from None
         except MemoryError:
             raise click.ClickException(
                 "The machine ran out of memory. Pass what is really free as --memory-limit."

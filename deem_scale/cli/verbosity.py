@@ -6,16 +6,27 @@ from typing import Any
 
 import click
 
+from deem_scale.errors import without_secrets
 from deem_scale.textio.escaping import for_terminal
 
 _log = logging.getLogger("deem_scale")
 _compiler_log = logging.getLogger("deem_scale.accelerate")  # explains a first run's pause
+_OF_DASK = (
+    *(f"distributed.{each}" for each in ("client", "core", "comm", "batched", "utils")),
+    *("distributed", "tornado.application", "asyncio"),
+)
 
 
 class _Handler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         seconds = record.relativeCreated / 1000
-        click.echo(for_terminal(f"[{seconds:.1f} s] {record.getMessage()}"), err=True)
+        click.echo(
+            for_terminal(f"[{seconds:.1f} s] {without_secrets(record.getMessage())}"), err=True
+        )
+
+
+def _only_if_detailed(_: logging.LogRecord) -> bool:
+    return _log.isEnabledFor(logging.DEBUG)
 
 
 def _set_level(context: click.Context, option: click.Parameter, given: int) -> None:
@@ -24,6 +35,9 @@ def _set_level(context: click.Context, option: click.Parameter, given: int) -> N
         context.call_on_close(lambda: _log.removeHandler(handler))
         context.call_on_close(lambda: _log.setLevel(logging.NOTSET))
         context.call_on_close(lambda: _compiler_log.setLevel(logging.NOTSET))
+        # A cluster's failure gets one message of ours, and not dask's tracebacks too.
+        for name in _OF_DASK:
+            logging.getLogger(name).addFilter(_only_if_detailed)
         if sys.stderr.isatty():
             _compiler_log.setLevel(logging.INFO)
     if given:

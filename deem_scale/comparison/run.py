@@ -60,7 +60,7 @@ class Comparer:
         try:
             return choose(self.ld, self.fitted, self.sets.rules(), self.executor)
         except DeemError as error:
-            return error
+            return error.unless_outage()
 
     def _entry(self, method: Method) -> dict[str, Any]:
         said = "Every matched SNP, with the weights of DEEM's β1."
@@ -72,7 +72,7 @@ class Comparer:
         try:
             return asdict(self._on_its_snps(method)) | {"instruments": said, "error": None}
         except DeemError as error:
-            reason = str(error)
+            reason = str(error.unless_outage())
         except np.linalg.LinAlgError:
             reason = "Its equations are singular on these SNPs. Use more or stronger instruments."
         nothing = dict.fromkeys(each.name for each in fields(MethodResult))

@@ -89,7 +89,7 @@ def fit_jobs(
         try:
             active = ActiveJob(number, job, PROCEDURES[job.settings.estimator], survey(ld, job))
         except DeemError as error:
-            outcomes[number] = error
+            outcomes[number] = error.unless_outage()
             continue
         too_large = sum(each.result_bytes() for each in (*group, active)) > room
         if group and (too_large or len(group) == MOST_JOBS_AT_ONCE):
@@ -105,6 +105,7 @@ def _fit_together_or_alone(
     try:
         return dict(_fit_group(ld, group, executor, diagnose))
     except DeemError as error:
+        error.unless_outage()
         if len(group) == 1:
             return {group[0].number: error.with_traceback(None)}
     alone = (_fit_together_or_alone(ld, [each], executor, diagnose) for each in group)

@@ -14,6 +14,7 @@ from deem_scale.engine.robust import Plan
 from deem_scale.errors import DeemError
 from deem_scale.estimator.selection import candidates_of, select
 from deem_scale.estimator.snps import Ld, Snps
+from deem_scale.runtime.threads import check_stop
 
 Value = TypeVar("Value")
 
@@ -104,12 +105,13 @@ def visit_blocks(
         for number, (job, walk) in enumerate(zip(task.jobs, walks, strict=True)):
             if isinstance(outcomes[number], DeemError):
                 continue
+            check_stop()
             try:
                 here = JobInBlock(job, block, ld, task.ld.panel_size, first_row, memo, *next(walk))
                 if len(here.snps):
                     outcomes[number].append(work(here))
             except DeemError as error:
-                outcomes[number] = error
+                outcomes[number] = error.unless_outage()
     return outcomes
 
 

@@ -12,7 +12,7 @@ from deem_scale.errors import DeemError
 from deem_scale.ld.format import Blocks
 from deem_scale.ld.sources import MAX_POSITION
 from deem_scale.textio.chromosomes import CHROMOSOME_HEADINGS, chromosome_code, chromosome_name
-from deem_scale.textio.fields import heading, table_rows
+from deem_scale.textio.fields import heading, is_comment, table_rows
 
 _HEADINGS = (
     CHROMOSOME_HEADINGS,
@@ -22,7 +22,6 @@ _HEADINGS = (
 _UNKNOWN = {"none", "na", "nan"}
 _OTHER_CHROMOSOME = re.compile(r"(chr)?(y|xy|m|mt|2[456]|par[12])(\.0)?|chr\w+_\w+", re.IGNORECASE)
 _GROUPED_DIGITS = re.compile(r"[1-9]\d{0,2}(?:([,.'’\s])\d{3})(?:\1\d{3})*")
-_SPREADSHEET_ERROR = re.compile(r"#N/A|#[A-Z/0]+[!?]")
 _FORM = "Each line of a block file must give a chromosome, a start and a stop."
 
 
@@ -87,7 +86,7 @@ def _read_rows(path: Path) -> list[_Row]:
         if all(found):
             columns, width = [places[0] for places in found], len(fields)
             continue
-        if fields[0].startswith("#") and not _SPREADSHEET_ERROR.fullmatch(fields[0]):
+        if is_comment(fields[0]):
             continue
         if not width:
             fields = [field for field in fields if field]

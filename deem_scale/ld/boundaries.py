@@ -12,6 +12,7 @@ from deem_scale.errors import DeemError
 from deem_scale.ld.format import R_SCALE, Blocks
 from deem_scale.ld.genotypes.panel import Panel
 from deem_scale.runtime.execution import Executor
+from deem_scale.runtime.threads import check_stop
 
 _NOISE_CHI_SQUARE = 10  # n r² below this is taken for sampling noise and counts as no LD
 _BAND_ROWS = 512
@@ -87,6 +88,7 @@ def _best_starts(
     previous, within = np.zeros(best.shape, np.int32), np.zeros(size, np.int64)
     noise = int(R_SCALE**2 * min(_NOISE_CHI_SQUARE / panel.n_people, 0.2))
     for low in range(0, size, _BAND_ROWS):
+        check_stop()
         high, left = min(size, low + _BAND_ROWS), max(0, low - limits.largest)
         band = np.empty((high - low, high - left), np.int16)
         starts = np.arange(len(band)) * band.shape[1]

@@ -9,7 +9,7 @@ import numpy as np
 
 from deem_scale.arrays import Bools, Floats, Ints
 from deem_scale.errors import Caution, DeemError
-from deem_scale.ld import boundaries, factor, genome_builds, thinning
+from deem_scale.ld import boundaries, factor, genome_builds, needs, thinning
 from deem_scale.ld.block_file import Regions, read_regions
 from deem_scale.ld.catalogue import OUTSIDE_BLOCKS, RARE, TOO_MANY_MISSING, Catalogue
 from deem_scale.ld.format import SEGMENT_VALUES, Blocks, Form, checksum, triangle_size
@@ -58,6 +58,7 @@ def build_store(
     )
     with reading(Path(str(panel)), "a panel"):
         filesets = find_filesets(panel)
+    executor.expect(partial(needs.of_build, filesets, extract_file, form == "genotypes"))
     regions = None if block_file is None else read_regions(block_file)
     name, cautions = filesets[0].genotypes, list[Caution]()
 

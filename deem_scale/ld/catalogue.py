@@ -73,7 +73,9 @@ class Catalogue:
     source_row: Ints  # counts every SNP that was added, left out or not
     frequency: Floats
 
-    def __init__(self, scratch: Path, executor: Executor) -> None:
+    def __init__(self, scratch: Path, executor: Executor, unchecked: int = 0) -> None:
+        """Memory for up to `unchecked` SNPs is not asked for, so that a later step can refuse."""
+        self._unchecked = unchecked
         self.labels = Labels(scratch, ())
         self.left_out: Counter[str] = Counter()
         self.n_read = 0
@@ -113,7 +115,8 @@ class Catalogue:
             self.extents[path, code] = min(low, lowest), max(high, highest)
         self._n_held += len(frame)
         what = f"A list of {self._n_held:,} SNPs or more"
-        self._executor.require(_WORKING_BYTES * self._n_held, what, ", or use fewer SNPs")
+        if self._n_held > self._unchecked:
+            self._executor.require(_WORKING_BYTES * self._n_held, what, ", or use fewer SNPs")
 
     def sort(self, source: object) -> None:
         if not self._n_held:

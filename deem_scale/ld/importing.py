@@ -23,6 +23,7 @@ from deem_scale.runtime.execution import Executor
 from deem_scale.runtime.resources import MB
 
 _DECODING_BYTES = 30 * MB
+_MOST_USUAL_SNPS = 2_000_000  # what an import needs is known only once its blocks are
 
 
 def import_store(
@@ -41,7 +42,7 @@ def import_store(
     if panel_size is not None and panel_size < MIN_PEOPLE:
         raise DeemError(f"--panel-size must be at least {MIN_PEOPLE} people, not {panel_size}.")
     with drafting(Path(out), overwrite, keep_progress=False) as scratch:
-        catalogue = Catalogue(scratch, executor)
+        catalogue = Catalogue(scratch, executor, _MOST_USUAL_SNPS)
         kind, found = _read(path, table, panel_size, scratch, catalogue, executor)
         n_people = _panel_size(path, panel_size, found.panel_size)
         catalogue.sort(path)

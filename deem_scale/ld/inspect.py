@@ -35,6 +35,7 @@ def verify_store(location: str | os.PathLike[str]) -> LdInfo:
             _open_node(store, group)
         for name, (dtype, length, chunk_length) in arrays.items():
             if not _is_laid_out(_open_node(store, name), dtype, length, chunk_length):
+                store.chunk(ld_format.chunk_key(name))  # may find that it was rewritten
                 raise store.damaged(f"{name}/zarr.json does not describe its array")
             for chunk in range(-(-length // chunk_length)):
                 store.chunk(ld_format.chunk_key(name, chunk))
@@ -55,7 +56,7 @@ def _describe(store: LdStore) -> LdInfo:
             largest_block=int(blocks.sizes.max()),
             chromosomes=list(map(chromosome_name, np.unique(blocks.chromosome).tolist())),
             genome_build=store.genome_build,
-            size_bytes=_size(store.location),
+            size_bytes=_size(store),
             source=attributes["source"],
             left_out=dict(attributes["left_out"]),
             n_monomorphic=attributes["n_monomorphic"],
@@ -67,16 +68,10 @@ def _describe(store: LdStore) -> LdInfo:
         raise store.damaged("zarr.json lacks part of its description") from None
 
 
-def _size(location: str) -> int:
-    if "://" not in location:
-        return sum(path.stat().st_size for path in Path(location).rglob("*") if path.is_file())
-    from fsspec.core import url_to_fs
-
-    file_system, root = url_to_fs(location)
-    try:
-        return int(file_system.du(root))
-    except (OSError, TypeError):  # some servers give objects but no listing
-        return 0
+def _size(store: LdStore) -> int:
+    if store.remote:
+        return store.remote.size()
+    return sum(path.stat().st_size for path in Path(store.location).rglob("*") if path.is_file())
 
 
 def _expected_arrays(store: LdStore) -> dict[str, tuple[str, int, int]]:
@@ -96,7 +91,7 @@ def _expected_arrays(store: LdStore) -> dict[str, tuple[str, int, int]]:
 
 def _open_node(store: LdStore, name: str) -> Any:
     import zarr
-    from zarr.core.buffer import default_buffer_prototype
+    from zarr.buffer import default_buffer_prototype
 
     key = f"{name}/zarr.json"
     content = store.unverified(key).tobytes()

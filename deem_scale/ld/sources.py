@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from deem_scale.errors import DeemError
+from deem_scale.runtime.publish import NO_ROOM
 
 Location = str | os.PathLike[str]
 
@@ -20,6 +21,8 @@ def reading(path: Path, kind: str) -> Iterator[None]:
     except (DeemError, MemoryError):
         raise
     except Exception as error:
+        if getattr(error, "errno", None) in NO_ROOM:  # of a scratch file, so not this file's fault
+            raise
         cause = getattr(error, "strerror", None) or str(error).strip().partition("\n")[0]
         raise DeemError(
             f"Cannot read {path} as {kind}: {cause.rstrip('.') or type(error).__name__}. "

@@ -7,6 +7,7 @@ zarr's own pipeline, and a missing chunk is an error here, where zarr would give
 import json
 import os
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -15,9 +16,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from deem_scale.arrays import Floats, Ints
-from deem_scale.errors import DeemError
+from deem_scale.errors import DeemError, OutageError
 from deem_scale.ld import format as ld_format
 from deem_scale.ld.format import CHUNK_ROWS, SEGMENT_VALUES, Blocks, Form
+from deem_scale.runtime.remote import Remote
+from deem_scale.runtime.threads import check_stop
 
 if TYPE_CHECKING:
     import polars as pl
@@ -27,13 +30,22 @@ if TYPE_CHECKING:
 VARIANT_COLUMNS = ("chromosome", "position", "id", "allele1", "allele2", "frequency")
 
 
+def _is_json(content: bytes) -> bool:
+    return content.rstrip().endswith(b"}") and content.count(b"{") == content.count(b"}")
+
+
+def _names_our_format(path: Path) -> bool:
+    return path.is_file() and ld_format.FORMAT.encode() in path.read_bytes()
+
+
 class LdStore:
     """A store at a path or an fsspec URL. It holds no open file."""
 
     def __init__(self, location: str | os.PathLike[str]) -> None:
-        self.name = os.fspath(location)
-        self.is_local = "://" not in self.name
-        self.location = str(Path(self.name).absolute()) if self.is_local else self.name.rstrip("/")
+        given = os.fspath(location)
+        self.remote = Remote(given) if "://" in given else None
+        self.is_local, self.name = not self.remote, self.remote.name if self.remote else given
+        self.location = self.name if self.remote else str(Path(given).absolute())
         self.attributes = self._read_attributes()
         self.fingerprint: str = self.attributes["fingerprint"]
         self.n_variants: int = self.attributes["n_variants"]
@@ -149,16 +161,40 @@ class LdStore:
 
     def chunk(self, key: str) -> NDArray[np.uint8]:
         """The verified bytes of one chunk."""
-        content = self.unverified(key)
-        if ld_format.checksum(content) != self.attributes["checksums"].get(key):
-            raise self.damaged(f"{key} does not match its checksum")
+        expected = self.attributes["checksums"].get(key)
+        content = self.unverified(key, lambda reply: ld_format.checksum(reply) == expected)
+        if ld_format.checksum(content) != expected:
+            raise self._altered(key, "does not match its checksum")
         return content
 
-    def unverified(self, key: str) -> NDArray[np.uint8]:
+    def unverified(
+        self, key: str, is_whole: Callable[[bytes], bool] = _is_json
+    ) -> NDArray[np.uint8]:
         try:
-            return self._read(key)
+            return self._read(key, is_whole)
         except FileNotFoundError:
-            raise self.damaged(f"{key} is missing") from None
+            raise self._altered(key, "is missing") from None
+
+    def _altered(self, key: str, fault: str) -> DeemError:
+        """A copy made through zarr has the same values in other chunks, or compressed."""
+        name = key.rpartition("/")[0]
+        with suppress(FileNotFoundError, ValueError, LookupError, TypeError):
+            array = json.loads(self._read(f"{name}/zarr.json", _is_json).tobytes())
+            (length,), (chunk,) = (
+                array["shape"],
+                array["chunk_grid"]["configuration"]["chunk_shape"],
+            )
+            ours = min(length, CHUNK_ROWS) if name in ld_format.TABLES else length
+            separator = array["chunk_key_encoding"]["configuration"]["separator"]
+            if (chunk, separator, len(array["codecs"])) != (ours, ".", 1):
+                return self._rewritten()
+        return self.damaged(f"{key} {fault}")
+
+    def _rewritten(self) -> DeemError:
+        return DeemError(
+            f"The LD store {self.name} was rewritten with other chunks or another encoding, as "
+            "zarr and xarray do when they copy. Copy the original as files, with cp -r or rsync."
+        )
 
     def damaged(self, cause: str) -> DeemError:
         return DeemError(
@@ -176,26 +212,28 @@ class LdStore:
             yield low, high, self._segment(segment)
             segment += 1
 
-    def _read(self, key: str) -> NDArray[np.uint8]:
+    def _read(self, key: str, is_whole: Callable[[bytes], bool]) -> NDArray[np.uint8]:
+        check_stop()
+        if self.remote:
+            return np.frombuffer(bytearray(self.remote.read(key, is_whole)), np.uint8)
         try:
-            if self.is_local:
-                return np.fromfile(f"{self.location}/{key}", np.uint8)
-            from fsspec.core import url_to_fs
-
-            file_system, root = url_to_fs(self.location)
-            return np.frombuffer(bytearray(file_system.cat_file(f"{root}/{key}")), np.uint8)
+            return np.fromfile(f"{self.location}/{key}", np.uint8)
         except (FileNotFoundError, NotADirectoryError):
             raise FileNotFoundError(key) from None
-        except Exception as error:  # each remote file system has exception types of its own
-            raise DeemError(
-                f"Cannot read the LD store {self.name}: {error}. Check the path and your access."
+        except (OSError, ValueError) as error:
+            is_lasting = isinstance(error, PermissionError | IsADirectoryError | ValueError)
+            advice = "the path and your access" if is_lasting else "the disk, and try again"
+            raise (DeemError if is_lasting else OutageError)(
+                f"Cannot read the LD store {self.name}: {error}. Check {advice}."
             ) from error
 
     def _read_attributes(self) -> dict[str, Any]:
         make_one = "Make one with `deem ld build` or `deem ld import`."
         try:
-            attributes = dict(json.loads(self._read("zarr.json").tobytes())["attributes"])
+            attributes = dict(json.loads(self._read("zarr.json", _is_json).tobytes())["attributes"])
         except FileNotFoundError:
+            if self.is_local and _names_our_format(Path(self.location, ".zattrs")):
+                raise self._rewritten() from None
             exists = self.is_local and Path(self.location).exists()
             problem = "is not a complete LD store" if exists else "does not exist"
             if exists and Path(self.location).is_file():

@@ -37,6 +37,7 @@ from deem_scale.ld.segments import Segment, Span, describe_largest, plan_segment
 from deem_scale.runtime.execution import Executor
 from deem_scale.runtime.publish import flush, remove, staging
 from deem_scale.runtime.resources import MB, format_size
+from deem_scale.runtime.threads import check_stop
 from deem_scale.version import __version__
 
 _SCRATCH = "scratch"
@@ -88,7 +89,8 @@ def drafting(out: Path, overwrite: bool, *, keep_progress: bool) -> Iterator[Pat
         (folder / _RECEIPTS).mkdir(parents=True, exist_ok=True)
         try:
             yield folder / _SCRATCH
-        except DeemError:
+        except DeemError as error:
+            error.unless_outage()
             if not (keep_progress and any((folder / _RECEIPTS).glob("*"))):
                 remove(folder)
             raise
@@ -227,6 +229,7 @@ def _write_labels(folder: Path, labels: Labels, chunk: int) -> None:
     first = chunk * CHUNK_ROWS
     rows = np.fromfile(folder / _SCRATCH / "source-rows", "<u4", CHUNK_ROWS, offset=4 * first)
     for column in labels.take(rows):
+        check_stop()
         array = zarr.open_array(folder / "variants" / column.name, mode="r+")
         array[first : first + len(rows)] = np.array(column.to_list(), array.dtype)
 
@@ -249,6 +252,7 @@ def _write_piece(folder: Path, segments: Sequence[Segment], values: Values) -> N
             add_squares(part, span, form, squares[span.first - spans[0].first :])
             offset += len(part)
         name = ld_format.segment_name(segment.number)
+        check_stop()
         _create(folder, name, form.dtype.str, len(packed), len(packed))[:] = packed
         flush(folder / chunk_key(name))
         np.savez(

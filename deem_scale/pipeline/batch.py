@@ -43,10 +43,7 @@ def run_batch(
     waiting = {n: entry for n, entry in enumerate(entries) if n not in outcomes}
     if not scan:
         share_tables([each.request for each in waiting.values()], inputs)
-    for number, result in _run(waiting, inputs, executor):
-        if isinstance(result, Result):
-            files[number].write_text(result.to_json())
-        outcomes[number] = result
+    outcomes |= dict(_run(waiting, inputs, executor, files))
     rows = _rows(entries, [outcomes[number] for number in range(len(entries))])
     lines = [line for pair in zip(rows, files, strict=True) for line in _lines(*pair)]
     write_table(folder / TABLE_FILE, _with_q_values(lines))
@@ -67,7 +64,9 @@ def is_batch_folder(path: Path) -> bool:
     return holds_only(path, TABLE_FILE, f"{TABLE_FILE}|{results}|{figures}")
 
 
-def _run(waiting: dict[int, Entry], inputs: Inputs, executor: Executor) -> Iterator[_Outcome]:
+def _run(
+    waiting: dict[int, Entry], inputs: Inputs, executor: Executor, files: list[Path]
+) -> Iterator[_Outcome]:
     """In rounds, each of which gives every process as many analyses as share a read of LD."""
     numbers, can_fork = list(waiting), bool(inputs.store and inputs.store.is_local)
     processes = executor.processes(len(numbers)) if can_fork else 1
@@ -81,23 +80,29 @@ def _run(waiting: dict[int, Entry], inputs: Inputs, executor: Executor) -> Itera
             try:
                 ready.append((number, inputs.prepare(request)))
             except DeemError as error:
-                yield number, error
+                yield number, error.unless_outage()
         if (count := min(processes, len(ready))) < 2:
-            yield from _analysed(ready, executor)
+            yield from _analysed(ready, executor, files)
             continue
         load_compiler()
         parts = [
             ready[len(ready) * k // count : len(ready) * (k + 1) // count] for k in range(count)
         ]
-        for _, outcomes in forked(partial(_in_a_process, executor.share(count)), parts, count):
+        work = partial(_in_a_process, executor.share(count), files)
+        for _, outcomes in forked(work, parts, count):
             yield from outcomes
 
 
-def _in_a_process(executor: Executor, ready: list[tuple[int, Prepared]]) -> list[_Outcome]:
-    return list(_analysed(ready, executor))
+def _in_a_process(
+    executor: Executor, files: list[Path], ready: list[tuple[int, Prepared]]
+) -> list[_Outcome]:
+    return list(_analysed(ready, executor, files))
 
 
-def _analysed(ready: list[tuple[int, Prepared]], executor: Executor) -> Iterator[_Outcome]:
+def _analysed(
+    ready: list[tuple[int, Prepared]], executor: Executor, files: list[Path]
+) -> Iterator[_Outcome]:
+    """Each result is saved at once, by the process that made it."""
     for ld in dict.fromkeys(each.ld for _, each in ready):
         own = [pair for pair in ready if pair[1].ld == ld]
         fits = fit_jobs(ld, [each.job for _, each in own], executor)
@@ -105,9 +110,11 @@ def _analysed(ready: list[tuple[int, Prepared]], executor: Executor) -> Iterator
             try:
                 if isinstance(fitted, DeemError):
                     raise prepared.explain(fitted)
-                yield number, finish(prepared, fitted, executor)[0]
+                result = finish(prepared, fitted, executor)[0]
+                files[number].write_text(result.to_json())
+                yield number, result
             except DeemError as error:
-                yield number, error
+                yield number, error.unless_outage()
 
 
 def _rows(entries: Sequence[Entry], outcomes: Sequence[Result | DeemError]) -> list[BatchRow]:

@@ -13,6 +13,7 @@ from deem_scale.sumstats.format import NOTES
 from deem_scale.sumstats.source import kind_of, with_role
 
 _OF_THE_SCALE = ("linear-model", "scale-unclear")  # the selection's scale affects only the weights
+_NOTES = (*NOTES, "listed-snps-absent", "ld-signs-unchecked")
 _FEWEST_SMALL_Z = 0.05  # as a share; a whole GWAS has far more, however strong the trait
 _CLOSE_BP = 10_000
 _MOST_CLOSE_SHARE = 0.2
@@ -39,7 +40,7 @@ def sorted_out(
         Caution(code, " ".join(each.message for each in found if each.code == code))
         for code in dict.fromkeys(each.code for each in found)
     ]
-    notes = [each for each in merged if each.code in {*NOTES, "listed-snps-absent", *more_notes}]
+    notes = [each for each in merged if each.code in {*_NOTES, *more_notes}]
     return [each for each in merged if each not in notes], notes
 
 

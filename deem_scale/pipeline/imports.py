@@ -4,7 +4,6 @@ import logging
 import shutil
 import tempfile
 from collections.abc import Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -14,8 +13,10 @@ from typing import TYPE_CHECKING, Any
 
 from deem_scale.errors import DeemError
 from deem_scale.request.analysis import path_of
+from deem_scale.runtime import claims
 from deem_scale.runtime.execution import Executor
 from deem_scale.runtime.publish import explain_write_errors
+from deem_scale.runtime.threads import thread_pool
 from deem_scale.sumstats.source import GWAS_HINTS, Gwas, PathLike, same_source, with_role
 from deem_scale.sumstats.store import AlignedGwas, is_aligned_file
 from deem_scale.sumstats.trait_scale import relabelled
@@ -41,6 +42,7 @@ class Imports:
         self._executor, self._numbers = executor, count()
         # A cluster's workers do not see this machine's temporary folder.
         self._parent = scratch or (Path.cwd() if executor.is_remote else tempfile.gettempdir())
+        claims.remove_abandoned_scratch(Path(self._parent))
         self._files: dict[_Key, AlignedGwas | DeemError] = {}
         self._tables: dict[_Key, TraitTable] = {}
 
@@ -75,7 +77,7 @@ class Imports:
         with explain_write_errors(Path(self._parent)):
             self._folder.mkdir(exist_ok=True)  # made now, and not by each thread
         work = partial(self._outcome, reference=reference, memory=memory, index=Index(reference))
-        with ThreadPoolExecutor(threads) as pool:
+        with thread_pool(threads) as pool:
             found = pool.map(work, [each.gwas for each in keys], [each.role for each in keys])
             # One that wanted more memory is tried again alone.
             pairs = zip(keys, found, strict=True)
@@ -103,7 +105,7 @@ class Imports:
                 self._import(gwas, role, reference, means) if is_text else _opened(gwas, reference)
             )
         except DeemError as error:
-            return error.with_traceback(None)
+            return error.unless_outage().with_traceback(None)
         _log.info("%(name)s: %(n_rows)d rows, %(n_aligned)d aligned", vars(file.info))
         return file
 
@@ -114,7 +116,7 @@ class Imports:
         for key, table in self._tables.items():
             if (key.role, key.reference) == (role, reference) and same_source(key.gwas, gwas):
                 return table
-        with advising(role), explain_write_errors(Path(self._parent)):
+        with advising(role), self._executor.advising(), explain_write_errors(Path(self._parent)):
             table = TraitTable(gwas, role, reference, self._folder, self._executor.headroom())
         self._tables[_Key(gwas, role, reference)] = table
         return table
@@ -132,14 +134,14 @@ class Imports:
 
     @cached_property
     def _folder(self) -> Path:
-        return Path(tempfile.mkdtemp("", "deem-", self._parent)).absolute()
+        return claims.scratch_folder(Path(self._parent))
 
     def _import(
         self, gwas: Gwas, role: str, reference: "Reference", means: dict[str, Any]
     ) -> AlignedGwas:
         from deem_scale.sumstats.importer import write_aligned
 
-        with advising(role), explain_write_errors(Path(self._parent)):
+        with advising(role), self._executor.advising(), explain_write_errors(Path(self._parent)):
             path = self._folder / f"{next(self._numbers)}.h5"
             for key, table in self._tables.items():
                 is_its = (key.role, key.reference) == (role, reference) and gwas.trait in table

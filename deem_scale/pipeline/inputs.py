@@ -1,6 +1,6 @@
 """Turns a request's files into a job for the engine, importing text on the way."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import combinations
@@ -16,7 +16,7 @@ from deem_scale.pipeline.imports import Imports, advising, is_imported
 from deem_scale.pipeline.snp_choice import barred_by, region_rows
 from deem_scale.request.analysis import Request, path_of
 from deem_scale.request.options import SnpOptions
-from deem_scale.runtime.execution import Executor
+from deem_scale.runtime.execution import Executor, Needs
 from deem_scale.sumstats.scale import on_one_scale
 from deem_scale.sumstats.source import Gwas, PathLike, kind_of, same_source
 from deem_scale.sumstats.store import AlignedGwas
@@ -63,8 +63,24 @@ class Inputs:
 
     def __init__(self, store: LdStore | None, executor: Executor, scratch: PathLike | None) -> None:
         self.store, self.imports = store, Imports(executor, scratch)
+        self._executor = executor
         self._made: tuple[Gwas, Reference] | None = None
         self._barred: dict[object, tuple[Barred | None, list[Caution]]] = {}
+
+    def expect(self, options: Sequence[SnpOptions], n_gwas: int = 3) -> None:
+        """Tell the executor what the most demanding of these analyses may take."""
+
+        def whole_run() -> Needs:
+            from deem_scale.pipeline.needs import of_analysis
+
+            kinds = {
+                (it.p_threshold, it.max_r, bool(getattr(it, "methods", ()))): it for it in options
+            }
+            return max(
+                (of_analysis(self.store, it, n_gwas, k[-1]) for k, it in kinds.items()), key=sum
+            )
+
+        self._executor.expect(whole_run)
 
     def __enter__(self) -> Self:
         return self

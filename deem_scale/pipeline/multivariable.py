@@ -45,7 +45,7 @@ def analyse_several(
         usual = Usual(request, aligned, fitted)
         found = usual.paths() if isinstance(fitted.robust, str) else fitted.robust
     except DeemError as error:
-        raise aligned.explain(error) from None
+        raise aligned.explain(error.unless_outage()) from None
     fate = _fate(fitted, usual.table)
     result = _result(request, aligned, fitted, found, usual, fate)
     if folder:

@@ -85,6 +85,7 @@ class Scan:
                         options, region=str(self.genes.window(aliases, self.distance))
                     )
             except DeemError as refusal:
+                refusal.unless_outage()
                 error = str(refusal)
             changes: dict[str, Any] = {f"{self.role}_name": name}
             each = replace(request, gwas=gwas, options=options, **changes)

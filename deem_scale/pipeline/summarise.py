@@ -20,6 +20,10 @@ from deem_scale.result.record import Result, plain
 from deem_scale.result.scales import scale_of
 from deem_scale.version import __version__
 
+_OF_A_MATRIX = (
+    " This store was imported from a matrix, whose signs may be those of other alleles: PLINK 1.9 "
+    "needs --keep-allele-order."
+)
 _LISTED_IF_ANY = Fate.IN_EXCLUDED_REGION, Fate.NOT_EXTRACTED, Fate.EXCLUDED, Fate.RARE_IN_PANEL
 
 
@@ -29,6 +33,8 @@ def summarise(prepared: Prepared, fitted: Fitted) -> Result:
     cautions, notes = about_inputs(prepared, fitted.survey)
     causes = {code: explanation(code, checks) for code in warned(checks)}
     warnings = {code: checks[code].message for code, cause in causes.items() if not cause}
+    if "ld-mismatch" in warnings and store and store.attributes["source"] == "matrix":
+        warnings["ld-mismatch"] += _OF_A_MATRIX
     for each in cautions:
         warnings[each.code] = f"{warnings.get(each.code, '')} {each.message}".lstrip()
     robust = fitted.robust

@@ -1,18 +1,18 @@
 """Reads a batch's manifest: a table with one analysis in each row."""
 
+import math
 from dataclasses import dataclass, replace
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from deem_scale.errors import DeemError
+from deem_scale.errors import DeemError, refuse_url
 from deem_scale.option_fields import options_of
 from deem_scale.request.analysis import Request, as_gwas
+from deem_scale.request.manifest_table import header_of, number, read_table
 from deem_scale.request.options import SNP_LISTS, Options, parse_columns
 from deem_scale.sumstats.source import GWAS_HINTS, ROLES, GwasLike
-from deem_scale.textio.fields import separator_of, split
+from deem_scale.textio.fields import is_comment
 from deem_scale.textio.patterns import exists
-from deem_scale.textio.streams import read_lines
 
 MAX_ANALYSES = 100_000
 
@@ -20,7 +20,8 @@ _OPTIONS = {each.name: each for each in options_of(Options)}
 _NAMES = ("name", "exposure_name", "outcome_name")
 _HINTS = tuple(f"{role}_{hint}" for role in ROLES for hint in GWAS_HINTS)
 _COLUMNS = (*ROLES, *_NAMES, *_OPTIONS, *_HINTS)
-_TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+_TRUTH = dict.fromkeys(("true", "t", "yes", "y", "1", "1.0", "wahr", "vrai", "verdadero"), True)
+_TRUTH |= dict.fromkeys(("false", "f", "no", "n", "0", "0.0", "falsch", "faux", "falso"), False)
 _EMPTY = ("", "NA", "nan", "NaN")
 
 
@@ -36,7 +37,8 @@ def read_manifest(manifest: Any, gwas: dict[str, GwasLike | None], options: Opti
     if manifest is None:
         return [_entry({}, Path(), gwas, options)]
     if isinstance(manifest, str | Path):
-        label, folder, table = str(manifest), Path(manifest).parent, _read_table(Path(manifest))
+        label, folder = str(manifest), Path(manifest).parent
+        table = read_table(Path(manifest), _COLUMNS, MAX_ANALYSES + 2)
     else:
         columns = [[name, *manifest[name].to_list()] for name in manifest.columns]
         cells = [
@@ -46,13 +48,7 @@ def read_manifest(manifest: Any, gwas: dict[str, GwasLike | None], options: Opti
         label, folder, table = "The manifest", Path(), list(enumerate(cells, 1))
     if not 1 < len(table) <= MAX_ANALYSES + 1:
         raise DeemError(f"{label} must have a header and 1 to {MAX_ANALYSES:,} rows of analyses.")
-    header = [cell.strip().lower().replace("-", "_").replace(" ", "_") for cell in table[0][1]]
-    for column in filter(None, header):
-        if column not in _COLUMNS or header.count(column) > 1:
-            raise DeemError(
-                f"{label} has an unknown or repeated column {column!r}. Its first row must name "
-                f"the columns, from: {', '.join(_COLUMNS)}."
-            )
+    header = header_of(table[0][1], _COLUMNS, label)
     entries = []
     for line, row in table[1:]:
         try:
@@ -60,21 +56,12 @@ def read_manifest(manifest: Any, gwas: dict[str, GwasLike | None], options: Opti
                 raise DeemError("There are more cells than columns. Quote any that hold a comma.")
             filled = {name: cell.strip() for name, cell in zip(header, row, strict=False) if name}
             filled = {name: cell for name, cell in filled.items() if cell not in _EMPTY}
+            if errors := [it for it in filled.values() if it[0] == "#" and not is_comment(it)]:
+                raise DeemError(f"{errors[0]} is a spreadsheet's error. Mend or empty that cell.")
             entries.append(_entry(filled, folder, gwas, options))
         except DeemError as error:
             raise DeemError(f"{label}, line {line}: {error}") from None
     return entries
-
-
-def _read_table(path: Path) -> list[tuple[int, list[str]]]:
-    """The rows with their line numbers. Blank lines and comments are skipped."""
-    numbered = enumerate(read_lines(path), 1)
-    kept = ((n, line) for n, line in numbered if line.strip(" \t,;") and line.lstrip()[0] != "#")
-    lines = list(islice(kept, MAX_ANALYSES + 2))
-    separator = separator_of(lines[0][1], has_numbers=False) if lines else " "
-    if lines and len(split(lines[0][1], separator)) == 1:  # its paths may hold spaces
-        separator = "\t"
-    return [(n, split(line.strip(" "), separator)) for n, line in lines]
 
 
 def _entry(
@@ -103,6 +90,7 @@ def _entry(
 
 def _located(text: str, folder: Path) -> Path:
     """Relative to the manifest, or else to the working folder."""
+    refuse_url(text, "Download the file first.")
     path = Path(text)
     return path if not exists(folder / path) and exists(path) else folder / path
 
@@ -112,7 +100,8 @@ def _hint(name: str, text: str, folder: Path) -> Any:
         return parse_columns(text)
     if name == "chain":
         return _located(text, folder)
-    return _number(name, text) if name in ("n", "cases", "controls") else text
+    is_size = name in ("n", "cases", "controls")
+    return number(name, text, (1, math.inf), is_count=True) if is_size else text
 
 
 def _option(name: str, text: str, folder: Path) -> Any:
@@ -123,11 +112,6 @@ def _option(name: str, text: str, folder: Path) -> Any:
         if text.lower() not in _TRUTH:
             raise DeemError(f"{name} must be true or false, not {text!r}.")
         return _TRUTH[text.lower()]
-    return _number(name, text) if _OPTIONS[name].metadata["between"] else text
-
-
-def _number(name: str, text: str) -> float:
-    try:
-        return float(text)
-    except ValueError:
-        raise DeemError(f"{name} must be a number with a decimal point, not {text!r}.") from None
+    if between := _OPTIONS[name].metadata["between"]:
+        return number(name, text, between, is_count=isinstance(default, int))
+    return text.lower() if _OPTIONS[name].metadata["choices"] else text

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from deem_scale.comparison.options import ComparisonOptions
-from deem_scale.errors import DeemError
+from deem_scale.errors import DeemError, refuse_url
 from deem_scale.estimator.settings import Settings
 from deem_scale.option_fields import flag, option
 from deem_scale.request.regions import parse_region, split_regions
@@ -36,6 +36,7 @@ class SnpOptions(Settings):
             object.__setattr__(self, "region", str(self.region))
             parse_region(self.region)
         if self.chain is not None:
+            refuse_url(self.chain, "Download the file first.")
             object.__setattr__(self, "chain", str(self.chain))
         object.__setattr__(self, "exclude_region", split_regions(_several(self.exclude_region)))
         for name in SNP_LISTS:
@@ -46,6 +47,8 @@ class SnpOptions(Settings):
                 raise DeemError(
                     f"{flag(name)} has over {MAX_INLINE_IDS:,} ids. Put them in a file."
                 )
+            for each in items[:100]:
+                refuse_url(each, "Download the file first.")
             object.__setattr__(self, name, items)
 
 

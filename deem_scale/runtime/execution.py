@@ -1,18 +1,19 @@
 """Runs independent tasks through dask, on local threads or a cluster, within a memory limit."""
 
 import logging
-from collections.abc import Callable, Sequence
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from numbers import Integral
-from typing import Any, Self, TypeVar
+from typing import Any, NamedTuple, Self, TypeVar
 
 from threadpoolctl import threadpool_limits
 
-from deem_scale.errors import DeemError
+from deem_scale.errors import DeemError, ShortOfMemoryError
 from deem_scale.runtime import forking, resources
 from deem_scale.runtime.progress import progress
 from deem_scale.runtime.resources import MB, format_size
+from deem_scale.runtime.threads import thread_pool
 
 _log = logging.getLogger(__name__)
 Task = TypeVar("Task")
@@ -21,12 +22,21 @@ Outcome = TypeVar("Outcome")
 # Left unplanned: allocator slack, compiled kernels and libraries that load late.
 _RESERVE = 60 * MB
 _RESERVE_ONCE_RUNNING = 30 * MB  # by then the kernels are loaded, and counted as in use
+_PROGRAM = 420 * MB  # with every library and kernel loaded, and the reserve
+_SLACK, _MARGIN = 60 * MB, 1.05
 _AMPLE = 2000 * MB
 _MOST_PROCESSES = 16
 
 
+class Needs(NamedTuple):
+    """Upper bounds, in bytes beyond the program's own."""
+
+    held: int = 0
+    task: int = 0
+
+
 class Executor:
-    """Where tasks run. `scheduler` is a dask scheduler's address or a `distributed.Client`.
+    """Where tasks run. `scheduler` is a dask scheduler's address, a client or a cluster.
 
     Inside the context BLAS has one thread, so that results have the same bits everywhere.
     """
@@ -45,6 +55,8 @@ class Executor:
             if memory_limit is None
             else resources.parse_size(memory_limit)
         )
+        self._is_stated = memory_limit is not None
+        self._whole_run: Callable[[], Needs] = Needs
         self.is_remote = scheduler is not None
         self._scheduler = scheduler
         self._cleanup = ExitStack()
@@ -69,7 +81,10 @@ class Executor:
 
     def task_headroom(self) -> int:
         """Bytes that one task may allocate, wherever it runs."""
-        return self._cluster.task_memory(self.memory_limit) if self.is_remote else self.headroom()
+        if not self.is_remote:
+            return self.headroom()
+        # What this machine or job allows says nothing of the workers.
+        return self._cluster.task_memory(self.memory_limit if self._is_stated else 2**62)
 
     def require(self, needed: int, what: str, way_out: str = "") -> None:
         """Refuse now if this process cannot allocate `needed` more bytes for `what`."""
@@ -106,7 +121,10 @@ class Executor:
         with progress(label, len(tasks)) as advance:
             if self.is_remote:
                 self.require(kept_bytes, "The per-block results")
-                self._cluster.require(task_bytes, self.memory_limit, largest)
+                self._cluster.require(task_bytes, largest)
+                if task_bytes > self.task_headroom():
+                    short = self._cluster.limit_for(task_bytes) - self.memory_limit
+                    raise self.refusal(short, largest, smaller)
                 return self._cluster.map(function, tasks, advance)
             room = self.headroom() - kept_bytes
             self._refuse_beyond(room, task_bytes, largest, smaller)
@@ -121,13 +139,35 @@ class Executor:
                 return [outcomes[number] for number in range(len(tasks))]
             return _map_on_threads(function, tasks, threads, advance)
 
+    def expect(self, whole_run: Callable[[], Needs]) -> None:
+        """How to find what the whole run may take, should a step be refused."""
+        self._whole_run = whole_run
+
+    def refusal(self, short: int, what: str, way_out: str = "") -> DeemError:
+        """For a step that lacks `short` bytes. The limit that it advises is enough for the run."""
+        needs, step = self._whole_run(), self.memory_limit + short
+        floor = max(resources.memory_in_use() + _RESERVE, _PROGRAM)
+        whole = floor + needs.held + needs.task
+        if self.is_remote:
+            whole = max(whole, self._cluster.limit_for(needs.task))
+        enough = resources.rounded_up(max(step + _SLACK, whole) * _MARGIN)
+        raise_it = f"Raise --memory-limit to {format_size(enough).replace(' ', '')}"
+        return DeemError(
+            f"{what} needs {format_size(enough)} of memory, with the program and the rest of the "
+            f"run, but the limit is {format_size(self.memory_limit)}. "
+            f"{raise_it if self._is_stated else 'Use a machine or a job with that much'}{way_out}."
+        )
+
+    @contextmanager
+    def advising(self) -> Iterator[None]:
+        try:
+            yield
+        except ShortOfMemoryError as error:
+            raise self.refusal(*error.details) from None
+
     def _refuse_beyond(self, room: int, needed: int, what: str, way_out: str) -> None:
         if needed > room:
-            total = self.memory_limit - room + needed + 10 * MB
-            raise DeemError(
-                f"{what} needs {format_size(total)} of memory, the program included, but the "
-                f"limit is {format_size(self.memory_limit)}. Raise --memory-limit{way_out}."
-            )
+            raise self.refusal(needed - room, what, way_out)
 
 
 def _map_on_threads(
@@ -136,14 +176,14 @@ def _map_on_threads(
     threads: int,
     advance: Callable[[float], None],
 ) -> list[Outcome]:
-    from concurrent.futures import ThreadPoolExecutor
-
-    from dask.callbacks import Callback
     from dask.threaded import get
 
+    def run(task: Task) -> Outcome:
+        outcome = function(task)
+        advance(1)
+        return outcome
+
     # `partial` keeps dask from looking inside the arguments for keys and nested tasks.
-    graph = {("task", number): (partial(function, task),) for number, task in enumerate(tasks)}
-    callback = Callback(posttask=lambda *_: advance(1))
-    # Our own pool, so that after an error or Ctrl-C no task is still running when we return.
-    with ThreadPoolExecutor(threads) as pool:
-        return list(get(graph, list(graph), pool=pool, callbacks=[callback._callback]))
+    graph = {("task", number): (partial(run, task),) for number, task in enumerate(tasks)}
+    with thread_pool(threads) as pool:
+        return list(get(graph, list(graph), pool=pool))

@@ -1,21 +1,29 @@
 """Outputs appear whole, by rename, or not at all."""
 
+import errno
 import os
 import re
 import shutil
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from deem_scale.errors import DeemError
+from deem_scale.errors import DeemError, OutageError
+from deem_scale.runtime.claims import holding
+from deem_scale.runtime.threads import thread_pool
 
+NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+_WRONG_PLACE = (PermissionError, FileNotFoundError, NotADirectoryError, FileExistsError)
 _LITTER = (".DS_Store", "Thumbs.db", "desktop.ini")  # left by file browsers
 _FLUSH_THREADS = 16  # they only wait, and a disk serves many at once
 
 
 def check_output(out: Path, overwrite: bool, is_ours: Callable[[Path], bool]) -> None:
     """Refuse to replace anything unasked, and anything that we did not write even when asked."""
+    if re.fullmatch(r"[A-Za-z][\w+.-]+:", out.parts[0] if len(out.parts) > 1 else ""):
+        raise DeemError(
+            f"--out {out} seems to be a URL. Write to a disk, and upload it afterwards."
+        )
     with explain_write_errors(out):
         if out.exists() and not (out.is_dir() and not any(out.iterdir())):
             if not is_ours(out):
@@ -44,11 +52,21 @@ def holds_only(folder: Path, marker: str, pattern: str) -> bool:
 def explain_write_errors(out: Path) -> Iterator[None]:
     try:
         yield
-    except OSError as error:
-        raise DeemError(
-            f"Cannot write {out}: {error.strerror or error}. "
-            "Free some space, or choose a folder that you may write to."
-        ) from error
+    except (OSError, RuntimeError) as error:
+        # HDF5 and polars give the system's error only within their own text.
+        named = re.search(r"(?:errno = |os error )(\d+)", str(error))
+        number = int(named[1]) if named else getattr(error, "errno", None)
+        if re.search(r"\d+ requested and \d+ written|to write data", str(error)):  # numpy's
+            number = number or errno.ENOSPC
+        if not number and isinstance(error, RuntimeError):
+            raise
+        cause = os.strerror(number) if number else getattr(error, "strerror", None) or error
+        advice = "Check the disk or the file server, and run the same command again."
+        if number in NO_ROOM:
+            advice = "Free some space or quota there, and run the same command again."
+        elif isinstance(error, _WRONG_PLACE) or number == errno.EROFS:
+            advice = "Choose a folder that exists, and that you may write to."
+        raise OutageError(f"Cannot write {out}: {cause}. {advice}") from error
 
 
 @contextmanager
@@ -65,7 +83,7 @@ def staging(
     partial, old, lock_file = (
         target.with_name(f".{target.name}.{suffix}") for suffix in ("partial", "old", "lock")
     )
-    with explain_write_errors(out), _locked(lock_file, out):
+    with explain_write_errors(out), holding(lock_file, out):
         try:
             if old.exists() and not target.exists():  # killed between the two renames below
                 old.rename(target)
@@ -74,7 +92,7 @@ def staging(
             if not resumable:
                 remove(partial)
             yield partial
-            with ThreadPoolExecutor(_FLUSH_THREADS) as pool:
+            with thread_pool(_FLUSH_THREADS) as pool:
                 list(pool.map(flush, [*partial.rglob("*"), partial]))
             check_output(out, overwrite, is_ours)  # something may have been put there meanwhile
             _swap(partial, target, old)
@@ -93,39 +111,6 @@ def _swap(new: Path, target: Path, old: Path) -> None:
             old.rename(target)
     flush(target.parent)
     remove(old)
-
-
-@contextmanager
-def _locked(lock_file: Path, out: Path) -> Iterator[None]:
-    """Hold a lock that ends with the process, and leave no file behind."""
-    from filelock import FileLock, Timeout
-
-    busy = DeemError(f"Another run is writing {out}. Wait for it to end, or choose another --out.")
-    lock = FileLock(lock_file)
-    with lock_file.open("a") as witness:
-        try:
-            lock.acquire(timeout=0)
-        except Timeout:
-            raise busy from None
-        try:
-            # The last holder removes the file, and a lock on a removed file keeps nobody out.
-            # If the path leads to one file before and after locking, that file has the lock.
-            if not _is_at(lock_file, os.fstat(witness.fileno())):
-                raise busy
-            try:
-                yield
-            finally:
-                with suppress(OSError):
-                    lock_file.unlink()
-        finally:
-            lock.release()
-
-
-def _is_at(path: Path, status: os.stat_result) -> bool:
-    try:
-        return os.path.samestat(path.stat(), status)
-    except FileNotFoundError:
-        return False
 
 
 def flush(path: Path) -> None:

@@ -1,6 +1,7 @@
 """How much memory and how many cores this process may use."""
 
 import ctypes
+import math
 import os
 import re
 import sys
@@ -30,6 +31,12 @@ def parse_size(size: int | str) -> int:
 
 def format_size(size: float) -> str:
     return f"{size / 10**9:.1f} GB" if size >= 10**9 else f"{size / MB:.0f} MB"
+
+
+def rounded_up(size: float) -> int:
+    """To what `format_size` writes exactly."""
+    step = 100 * MB if size > 990 * MB else 10 * MB
+    return step * math.ceil(size / step)
 
 
 def memory_in_use() -> int:
@@ -64,6 +71,7 @@ def available_cores() -> int:
 def available_memory() -> int:
     """The least of: the machine's memory, the cgroup's limit and Slurm's allocation."""
     texts = [*_cgroup_values("", "memory.max"), *_cgroup_values("memory", "memory.limit_in_bytes")]
+    texts += _cgroup_values("", "memory.high")  # over it, a process is slowed to a crawl
     limits = [int(psutil.virtual_memory().total), *(int(text) for text in texts if text.isdigit())]
     cores = _slurm("SLURM_CPUS_PER_TASK") or _slurm("SLURM_CPUS_ON_NODE") or 1
     limits.append((_slurm("SLURM_MEM_PER_NODE") or _slurm("SLURM_MEM_PER_CPU") * cores) * 2**20)

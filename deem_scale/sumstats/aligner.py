@@ -1,7 +1,6 @@
 """Matches a table's rows to a reference in one pass, and turns a trait's matches into a file."""
 
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from copy import copy
 from functools import cached_property
@@ -11,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from deem_scale.arrays import Ints
-from deem_scale.errors import DeemError
+from deem_scale.errors import ShortOfMemoryError
 from deem_scale.runtime.progress import progress
 from deem_scale.runtime.resources import MB, format_size
+from deem_scale.runtime.threads import check_stop, thread_pool
 from deem_scale.sumstats import strand, trait_scale
 from deem_scale.sumstats.checks import Coverage, Survey
 from deem_scale.sumstats.format import OTHER_TRAIT, GwasInfo, Reason
@@ -144,18 +144,19 @@ def ample_bytes(reference: Reference) -> int:
     )
 
 
+def least_bytes(n_variants: int) -> int:
+    fixed = _FIXED_BYTES + n_variants * (BYTES_PER_VARIANT + _BYTES_PER_SETTLED_VARIANT)
+    return fixed + SMALLEST_BATCH * _BYTES_PER_TEXT_BYTE
+
+
 def _batch_size(reader: GwasReader, reference: Reference, memory: int) -> int:
     held = reader.table.held_bytes
-    fixed = _FIXED_BYTES + reference.n_variants * (BYTES_PER_VARIANT + _BYTES_PER_SETTLED_VARIANT)
-    needed = fixed + held + SMALLEST_BATCH * _BYTES_PER_TEXT_BYTE
+    needed = least_bytes(reference.n_variants) + held
     if memory < needed:
         unpack = f", or unpack the file, whose form takes {format_size(held)}" * (held > 20 * MB)
-        raise DeemError(
-            f"Aligning {reader.name} to {reference.n_variants:,} SNPs needs {format_size(needed)}, "
-            f"and {format_size(max(memory, 0))} is left. Raise --memory-limit by "
-            f"{format_size(needed - memory + MB)}{unpack}."
-        )
-    return min(LARGEST_BATCH, (memory - fixed - held) // _BYTES_PER_TEXT_BYTE)
+        what = f"Aligning {reader.name} to {reference.n_variants:,} SNPs"
+        raise ShortOfMemoryError(needed - memory, what, unpack)
+    return min(LARGEST_BATCH, SMALLEST_BATCH + (memory - needed) // _BYTES_PER_TEXT_BYTE)
 
 
 def _best_place(reader: GwasReader, index: Index) -> Place:
@@ -178,8 +179,9 @@ def _best_place(reader: GwasReader, index: Index) -> Place:
 
 
 def _read_ahead(batches: Iterator[Batch]) -> Iterator[Batch]:
-    with ThreadPoolExecutor(1) as pool:
+    with thread_pool(1) as pool:
         coming = pool.submit(next, batches, None)
         while (batch := coming.result()) is not None:
+            check_stop()
             coming = pool.submit(next, batches, None)
             yield batch

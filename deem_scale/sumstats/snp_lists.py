@@ -15,7 +15,7 @@ from deem_scale.sumstats import cells
 from deem_scale.sumstats.index import locus_of
 from deem_scale.sumstats.layouts import GENERAL, plain_name
 from deem_scale.sumstats.reference import Reference
-from deem_scale.textio.fields import is_blank, separator_of, split
+from deem_scale.textio.fields import is_blank, is_comment, separator_of, split
 from deem_scale.textio.patterns import exists
 from deem_scale.textio.streams import read_lines
 
@@ -85,12 +85,12 @@ def _in_file(path: Path) -> Iterator[str]:
     if column is None or all(_AN_ID.search(cell) for row in sample for cell in row if cell):
         return chain.from_iterable(chain(sample, rows))
     body = chain(sample[has_header:], rows)
-    return (row[column] for row in body if len(row) >= -column and not row[0].startswith("#"))
+    return (row[column] for row in body if len(row) >= -column and not is_comment(row[0]))
 
 
 def _id_column(sample: list[list[str]]) -> tuple[int | None, bool]:
     """Counted from the end, as R writes no heading above row names."""
-    rows = [row for row in sample if not row[0].startswith("#")] or sample
+    rows = [row for row in sample if not is_comment(row[0])] or sample
     width, names = len(rows[-1]), [plain_name(cell) for cell in sample[0]]
     named = [at - len(names) for name in GENERAL["id"] for at, it in enumerate(names) if it == name]
     has_header = bool(named) or names[-1] in ("x", "v1", "0")

@@ -9,7 +9,7 @@ from dataclasses import KW_ONLY, dataclass, fields
 from numbers import Real
 from typing import Any
 
-from deem_scale.errors import DeemError
+from deem_scale.errors import DeemError, refuse_url
 
 SIMULATED_MARK = "deem_simulated"  # a column, which outlasts renaming and saving again
 ROLES = ("selection", "exposure", "outcome")
@@ -74,6 +74,8 @@ class Gwas:
             raise DeemError(
                 f"A GWAS is a path or a polars or pandas data frame, not {type(self.source)}."
             )
+        for path in (self.source, self.chain):
+            refuse_url(path, "Download the file first.")
         if not isinstance(self.columns, Mapping | None):
             raise DeemError(f'{name_of(self)}: give columns as a dict, such as {{"beta": "B"}}.')
         if not isinstance(self.population, str | None):

@@ -1,5 +1,6 @@
 """Reads a GWAS that was aligned to a reference and saved as HDF5."""
 
+import errno
 import json
 import os
 from collections.abc import Iterator
@@ -13,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from deem_scale.arrays import Bools, Floats
-from deem_scale.errors import Caution, DeemError
+from deem_scale.errors import Caution, DeemError, OutageError
 from deem_scale.sumstats import format as gwas_format
 from deem_scale.sumstats.format import CHECKED_ROWS, COLUMNS, GwasInfo, Palindrome, Reason, checksum
 
@@ -124,7 +125,7 @@ class AlignedGwas:
         try:
             values = np.fromfile(self.path, dtype, max(0, high - low), offset=offset)
         except OSError as error:
-            raise DeemError(f"Cannot read {self.path}: {error.strerror}.") from error
+            raise self._unreadable(error) from error
         expected = self._checksums[list(COLUMNS).index(name), first_run:end_run]
         if gwas_format.run_checksums(values) != expected.tolist():
             raise self._damaged(f"{name} does not match its checksum")
@@ -135,10 +136,25 @@ class AlignedGwas:
         if not is_aligned_file(self.path):
             raise DeemError(f"{self.path} is not a readable HDF5 file. Make it with `deem import`.")
         try:
-            with h5py.File(self.path, "r", locking=False) as file:
+            # By way of a Python file, so that HDF5's locks and other open handles do not matter.
+            with self.path.open("rb") as content, h5py.File(content, "r") as file:
                 yield file
-        except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
+        except (OSError, KeyError, ValueError, TypeError, RuntimeError, OverflowError) as error:
+            if "already open for write" in str(error):
+                raise DeemError(
+                    f"{self.path} is open for writing in another program, or was left so. Close "
+                    "it there; or if that has ended, run `deem import` again."
+                ) from error
+            if getattr(error, "errno", None) in (errno.EIO, errno.ESTALE):
+                raise self._unreadable(error) from error
             raise self._damaged("it is truncated, or part of it cannot be read") from error
+
+    def _unreadable(self, error: Exception) -> DeemError:
+        kind = DeemError if isinstance(error, FileNotFoundError | PermissionError) else OutageError
+        cause = getattr(error, "strerror", None) or error
+        return kind(
+            f"Cannot read {self.path}: {cause}. Check the file and its disk, and try again."
+        )
 
     def _require_format(self, file: h5py.File) -> None:
         if file.attrs.get("format") != gwas_format.FORMAT.encode():

@@ -8,6 +8,9 @@ from pathlib import Path
 from deem_scale.textio.streams import read_lines
 
 SEPARATORS = ("\t", ";", ",", "|", " ")  # the last stands for any run of white space
+_SPREADSHEET_ERROR = re.compile(
+    r"#(N/[ABD]|NV|Н/Д|YOK|PUUTTUU!|I/T|HIÁNYZIK|[^\sa-z,;]{2,14}[!?])(?=$|[\s,;|])"
+)
 
 
 def split(line: str, separator: str) -> list[str]:
@@ -48,6 +51,11 @@ def trimmed(cells: list[str]) -> list[str]:
 def heading(field: str) -> str:
     """A column's name without case, spaces or punctuation."""
     return re.sub(r"[^a-z0-9]", "", field.lower())
+
+
+def is_comment(line: str) -> bool:
+    """A spreadsheet's error, such as #N/A or #DIV/0!, is a cell, in whatever language."""
+    return line.startswith("#") and not _SPREADSHEET_ERROR.match(line)
 
 
 def is_blank(line: str) -> bool:

@@ -1,7 +1,7 @@
 """Opens users' text files as they were saved: compressed or not, in any usual encoding."""
 
 import codecs
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
 from itertools import chain
 
@@ -20,22 +20,26 @@ _MARKS = {
 _WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 
 
-def read_lines(path: Source) -> Iterator[str]:
+def read_lines(path: Source, on_guess: Callable[[], None] | None = None) -> Iterator[str]:
     """Every line, blank ones too, without its end."""
-    for chunk in read_chunks(path):
+    for chunk in read_chunks(path, on_guess=on_guess):
         yield from chunk.decode().removesuffix("\n").split("\n")
 
 
 def read_chunks(
-    path: Source, size: int = PIECE, advance: Advance = None
+    path: Source,
+    size: int = PIECE,
+    advance: Advance = None,
+    on_guess: Callable[[], None] | None = None,
 ) -> Generator[bytes, None, None]:
     """Runs of whole lines, of about `size` bytes, as UTF-8 with LF line ends.
 
-    The last run ends as the file does, with or without a line end.
+    The last run ends as the file does, with or without a line end. `on_guess` is called for text
+    that is not Unicode, and so is taken as Windows-1252.
     """
     with blaming(path), closing(read_pieces(path, advance)) as pieces:
         for chunk in _whole_lines(_with_lf(_from_wide(pieces)), size, path):
-            yield _as_utf8(chunk)
+            yield _as_utf8(chunk, on_guess)
 
 
 def _from_wide(pieces: Iterator[bytes]) -> Iterator[bytes]:
@@ -88,12 +92,14 @@ def _whole_lines(pieces: Iterator[bytes], size: int, path: object) -> Iterator[b
         yield rest
 
 
-def _as_utf8(chunk: bytes) -> bytes:
+def _as_utf8(chunk: bytes, on_guess: Callable[[], None] | None) -> bytes:
     if chunk.isascii():
         return chunk
     chunk = chunk.replace(codecs.BOM_UTF8, b"")
     try:
         chunk.decode()
     except UnicodeDecodeError:
+        if on_guess:
+            on_guess()
         return chunk.decode(errors="surrogateescape").translate(_WESTERN).encode()
     return chunk

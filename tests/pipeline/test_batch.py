@@ -118,7 +118,7 @@ def test_a_data_frame_is_a_manifest_and_the_selection_is_optional(imported, tmp_
         (["outcome"], "1 to 100,000 rows"),
         (["outcome\tdesing", "a\tb"], "unknown or repeated column 'desing'"),
         (["name", "a"], "line 2: There is no outcome"),
-        (["outcome\tridge", "a\t0,5"], "line 2: ridge must be a number"),
+        (["outcome\tridge", "a\tsome"], "line 2: ridge must be a number"),
         (["outcome,name", "a,b,c"], "more cells than columns"),
     ],
 )

@@ -1,9 +1,7 @@
 """A real scheduler and two worker processes, and an S3 server, all on loopback."""
 
-import json
 import os
 import socket
-import subprocess
 import sys
 import threading
 import time
@@ -14,33 +12,20 @@ from distributed import Client
 import deem_scale
 from deem_scale import DeemError
 from deem_scale.engine import plan
-from deem_scale.runtime import cluster
+from deem_scale.runtime import cluster, resources
 from tests.command import error_of, flags, json_of
-
-LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-
-
-def dask(*words):
-    command = [sys.executable, "-m", "dask", *map(str, words), *LOOPBACK]
-    return subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+from tests.servers import cluster_of
 
 
 @pytest.fixture(scope="module")
 def client(tmp_path_factory):
-    file = tmp_path_factory.mktemp("cluster") / "scheduler.json"
-    processes = [dask("scheduler", "--port", 0, "--scheduler-file", file)]
-    try:
-        worker = ["worker", "--scheduler-file", file, "--nthreads", 1, "--no-nanny"]
-        processes += [dask(*worker, "--memory-limit", "2GB") for _ in range(2)]
-        with Client(scheduler_file=str(file), timeout=120, set_as_default=False) as connected:
-            connected.wait_for_workers(2, timeout=120)
-            connected.address_text = json.loads(file.read_text())["address"]
-            connected.worker_processes = processes[1:]
-            yield connected
-    finally:
-        for process in processes:
-            process.kill()
-            process.wait()
+    with (
+        cluster_of(tmp_path_factory.mktemp("cluster"), 2) as (address, _, workers),
+        Client(address, timeout=120, set_as_default=False) as connected,
+    ):
+        connected.wait_for_workers(2, timeout=120)
+        connected.address_text, connected.worker_processes = address, workers
+        yield connected
 
 
 @pytest.fixture(autouse=True)
@@ -93,6 +78,14 @@ def test_a_store_that_workers_cannot_see_is_a_clear_error(client, imported, tmp_
     with pytest.MonkeyPatch.context() as patch, pytest.raises(DeemError, match="Workers must see"):
         patch.chdir(tmp_path)
         deem_scale.estimate(**imported | {"ld": "/proc/self/cwd/ld.zarr"}, scheduler=client)
+
+
+def test_the_drivers_own_allocation_does_not_cap_the_workers(client, imported, monkeypatch):
+    monkeypatch.setattr(resources, "memory_in_use", lambda: 0)
+    monkeypatch.setenv("SLURM_MEM_PER_NODE", "200")
+    assert deem_scale.estimate(**imported, scheduler=client).n_snps
+    with pytest.raises(DeemError, match="Raise --memory-limit to"):
+        deem_scale.estimate(**imported, scheduler=client, memory_limit="200MB")
 
 
 def test_a_worker_of_another_version_is_a_clear_error(client, imported, monkeypatch):

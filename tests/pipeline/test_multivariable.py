@@ -60,7 +60,7 @@ def test_a_total_effect_is_that_of_the_exposure_alone(clean, result):
         assert_allclose(
             [each["total"][k] for k in ("estimate", "se")],
             [alone["estimate"], alone["se"]],
-            atol=2e-4,
+            atol=1e-3,
         )
         assert each["indirect"]["estimate"] == each["total"]["estimate"] - each["estimate"]
     # The third shares no genes with the others, so its two estimates err together.

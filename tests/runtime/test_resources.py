@@ -48,6 +48,11 @@ def test_a_parent_cgroups_limits_apply(machine):
     assert machine(own | {"job/memory.max": "7000000", "job/cpu.max": "250000 100000"}) == (3, 7e6)
 
 
+def test_the_memory_at_which_a_cgroup_is_throttled_is_a_limit(machine):
+    files = {"membership": "0::/job", "job/memory.max": "max", "job/memory.high": "500000000"}
+    assert machine(files)[1] == 5e8
+
+
 def test_version_1_cgroups(machine):
     files = {
         "membership": "4:memory:/job\n3:cpu,cpuacct:/job",

@@ -166,3 +166,14 @@ def test_the_snp_at_fault_in_a_panel_is_named(people, tmp_path):
     bim.write_text(bim.read_text().replace("\t700\t", "\t7.25\t"))
     with pytest.raises(DeemError, match=r"panel\.bim gives 'rs6' the position '7\.25'"):
         deem_scale.build_ld(bim, out=tmp_path / "ld")
+
+
+@pytest.mark.parametrize("cell", ["#N/A", "#NV", "#¡VALOR!", "#rs1", "#######"])
+def test_rows_that_begin_with_a_hash_are_counted(study, tmp_path, cell):
+    table = pl.read_csv(study["outcome"], separator="\t").head(1500)
+    table = table.select("rsid", "effect_allele", "other_allele", "beta", "standard_error")
+    marked = pl.when(pl.int_range(1500) % 15 == 0).then(pl.lit(cell)).otherwise("rsid")
+    text = table.with_columns(rsid=marked).write_csv(separator="\t")
+    (tmp_path / "y.tsv").write_text(f"{text}# a comment, of 2020\n", "utf-8")
+    info = deem_scale.import_gwas(tmp_path / "y.tsv", ld=study["ld"], out=tmp_path / "y.h5")
+    assert (info.n_rows, info.n_aligned, sum(info.left_out.values())) == (1500, 1400, 100)

@@ -9,7 +9,7 @@ from deem_scale.arrays import Ints
 from deem_scale.errors import Caution, DeemError
 from deem_scale.ld.genotypes.files import Fileset
 from deem_scale.ld.genotypes.vcf_records import read_header
-from deem_scale.textio.fields import table_rows
+from deem_scale.textio.fields import is_comment, table_rows
 from deem_scale.textio.streams import read_lines
 
 Person = tuple[str, str]  # family and individual ids
@@ -80,7 +80,7 @@ def _listed(people: list[Person], keep: Path, cautions: list[Caution]) -> Ints:
     lines = [
         " ".join(fields).split()
         for _, fields in table_rows(keep)
-        if not fields[0].startswith("#") and "".join(fields).strip()
+        if not is_comment(fields[0]) and "".join(fields).strip()
     ]
     if lines and lines[0][0].upper() in ("FID", "IID", "ID", "SAMPLE"):
         del lines[0]

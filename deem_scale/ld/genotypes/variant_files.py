@@ -26,7 +26,7 @@ def read_variants(path: Path) -> Iterator[pl.DataFrame]:
     done = 0
     for text in read_chunks(path, _BATCH_BYTES):
         if not columns:
-            start = re.search(rb"(?m)^(?!##)[ \t]*\S.*", text)
+            start = re.search(rb"(?m)^(?!#(?!CHROM))[ \t]*\S.*", text)
             if start is None:
                 continue
             columns = _columns(path, start[0].decode().split())
@@ -45,18 +45,18 @@ def read_variants(path: Path) -> Iterator[pl.DataFrame]:
 
 
 def read_header(path: Path) -> str:
-    return "\n".join(takewhile(lambda line: line.startswith("##"), read_lines(path)))
+    return "\n".join(takewhile(lambda line: re.match("#(?!CHROM)", line), read_lines(path)))
 
 
 def _columns(path: Path, fields: list[str]) -> dict[str, int]:
     if set(_PVAR_NAMES.values()) <= set(fields):
         return {name: fields.index(theirs) for name, theirs in _PVAR_NAMES.items()}
-    if len(fields) not in (5, 6) or fields[0].startswith("#"):
+    if len(fields) < 5 or fields[0].startswith("#"):
         raise DeemError(
             f"{path} starts with neither a pvar header nor the six columns of a bim file. "
             "Write the panel again with PLINK."
         )
-    position = len(fields) - 3  # the centimorgan column is optional
+    position = min(len(fields), 6) - 3  # the centimorgan column is optional
     return dict(zip(_PVAR_NAMES, (0, position, 1, position + 1, position + 2), strict=True))
 
 

@@ -17,6 +17,7 @@ from deem_scale.ld.genotypes.files import Fileset
 from deem_scale.ld.genotypes.vcf_records import read_records
 from deem_scale.ld.sources import file_stamp
 from deem_scale.runtime.publish import flush
+from deem_scale.runtime.threads import check_stop
 
 
 @dataclass(frozen=True)
@@ -57,6 +58,7 @@ class Conversion:
         with bed.open("wb") as genotypes, bim.open("w", encoding="utf-8") as variants:
             genotypes.write(packed.BED_MAGIC)
             for record in read_records(self.source, wanted, self.has_dosages):
+                check_stop()
                 if isinstance(record, str):
                     skipped[record] += 1
                     continue

@@ -10,10 +10,12 @@ import polars as pl
 from deem_scale.arrays import Floats
 from deem_scale.errors import Caution, DeemError
 from deem_scale.ld.catalogue import Catalogue
+from deem_scale.ld.importers import signs
 from deem_scale.ld.importers.found import Found, Matrix
 from deem_scale.ld.repair import BYTES_PER_ENTRY, undefined_rows
 from deem_scale.ld.sources import reading
-from deem_scale.runtime.execution import Executor
+from deem_scale.runtime.execution import Executor, Needs
+from deem_scale.runtime.resources import MB
 from deem_scale.textio.chromosomes import CHROMOSOME_HEADINGS
 from deem_scale.textio.fields import heading, table_rows
 
@@ -35,11 +37,13 @@ _ALLELE_HEADINGS = (
 )
 _BIM_COLUMNS = {"chromosome": 0, "id": 1, "position": 3, "allele1": 4, "allele2": 5}
 _FEWEST_FOR_SIGNS = 20
+_BESIDES = 50 * MB
 
 
 def read(path: Path, snps: Path, scratch: Path, catalogue: Catalogue, executor: Executor) -> Found:
     table = _read_snps(snps)
     size = len(table)
+    executor.expect(lambda: Needs(task=BYTES_PER_ENTRY * size**2 + _BESIDES))
     executor.require(BYTES_PER_ENTRY * size**2, f"The matrix {path} of {size:,} SNPs")
     with reading(path, "an LD matrix"):
         matrix = _read_matrix(path, table, snps)
@@ -54,6 +58,9 @@ def read(path: Path, snps: Path, scratch: Path, catalogue: Catalogue, executor: 
     if size >= _FEWEST_FOR_SIGNS and not (matrix < 0).any():
         message = f"{path.name} has no negative value. It must hold signed r, not r² or |r|."
         cautions.append(Caution("ld-unsigned", message))
+    else:
+        known = table["frequency"].cast(pl.Float64, strict=False) if frequency is not None else None
+        cautions += signs.cautions(path, matrix, None if known is None else known.to_numpy())
     np.save(scratch / "matrix.npy", matrix)
     return Found(
         [Matrix(path, 0, size, partial(np.load, scratch / "matrix.npy"))], cautions=cautions

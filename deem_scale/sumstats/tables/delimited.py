@@ -1,5 +1,6 @@
 """Cuts the rows of a text table into columns of text."""
 
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -10,7 +11,7 @@ from deem_scale.errors import DeemError
 from deem_scale.sumstats.tables.base import LINE, MALFORMED
 from deem_scale.sumstats.tables.header import Header
 from deem_scale.textio.compression import Advance, Source
-from deem_scale.textio.fields import is_blank, split, trimmed
+from deem_scale.textio.fields import is_blank, is_comment, split, trimmed
 from deem_scale.textio.streams import read_chunks
 
 
@@ -46,7 +47,7 @@ class Rows:
 
     def _check_last_row(self, chunk: bytes, first_line: int) -> None:
         last = chunk[chunk.rfind(b"\n") + 1 :].decode()
-        if is_blank(last) or last.startswith("#"):
+        if is_blank(last) or is_comment(last):
             return
         self.unterminated = True
         if len(split(last, self._header.separator)) < len(trimmed(self._header.columns)):
@@ -100,9 +101,11 @@ class Rows:
         rows: list[str] = []
         lines, malformed = [], []
         for line, text in enumerate(chunk.decode().split("\n"), first_line):
-            if is_blank(text) or text.startswith("#"):
-                continue
             cells = split(text, separator)
+            if is_blank(text) or (is_comment(text) and not _is_like_a_row(cells, named)):
+                continue
+            if is_comment(text):  # a row that was put aside, or whose first cell overflowed
+                cells = cells[:1] + [""] * (width - 1)
             if len(cells) != width and len(cells) >= named and len(trimmed(cells)) <= width:
                 cells = (cells + [""] * width)[:width]
             if len(cells) != width:
@@ -118,6 +121,11 @@ class Rows:
         flags = np.zeros(len(rows), bool)
         flags[malformed] = True
         return "".join(rows).encode(), np.array(lines, np.int64), flags
+
+
+def _is_like_a_row(cells: list[str], named: int) -> bool:
+    numbers = sum(bool(re.fullmatch(r"[-+.,]*\d[\d.,eE+-]*", each.strip())) for each in cells)
+    return len(cells) >= named and numbers >= 2
 
 
 def ragged(path: Source, line: int) -> DeemError:

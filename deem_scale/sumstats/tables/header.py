@@ -12,7 +12,7 @@ from deem_scale.sumstats.layouts import GENERAL, plain_name
 from deem_scale.sumstats.tables.headerless import no_header
 from deem_scale.textio.chromosomes import chromosome_code
 from deem_scale.textio.compression import Source
-from deem_scale.textio.fields import SEPARATORS, is_blank, split, trimmed
+from deem_scale.textio.fields import SEPARATORS, is_blank, is_comment, split, trimmed
 from deem_scale.textio.streams import read_chunks
 
 MAX_COLUMNS = 5000
@@ -44,7 +44,7 @@ def find_header(path: Source, given: Mapping[str, str]) -> Header:
     candidates = []
     for index, (at, line) in enumerate(filled[:_MAX_HEADER_TRIES]):
         after = islice(filled, index + 1, index + 200)
-        rows = list(islice((row for _, row in after if not row.startswith("#")), 5))
+        rows = list(islice((row for _, row in after if not is_comment(row)), 5))
         fits, n_known, columns, separator = _best_reading(line, rows, known)
         header = Header(columns, separator, at + 1, lines[:at])
         has_numbers = bool(rows) and any(
