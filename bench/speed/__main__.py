@@ -14,61 +14,16 @@ from itertools import pairwise
 from pathlib import Path
 
 import deem_scale
-from bench.speed import inputs
-from bench.speed.inputs import ROLES, once
+from bench.speed import demanding, inputs, release
+from bench.speed.inputs import once
 from bench.speed.measure import DEEM, Cost, Table, run
+from bench.speed.stores import Stores, answer
 from deem_scale.ld.store import LdStore
 
 HERE = Path(__file__).parent
-PARTS = ("core", "peers", "batch", "large")
+PARTS = ("core", "peers", "batch", "large", "release", "dense", "several", "limits")
 # What the marks fall back on where a peer is not installed.
 MR_DEEM_SECONDS, PLINK_SECONDS = 100, 52
-
-
-class Stores:
-    """A workload's LD store and HDF5 files, and the commands that make and use them."""
-
-    def __init__(self, workload: Path, work: Path, blocks: Path | None = None) -> None:
-        work.mkdir(parents=True, exist_ok=True)
-        self.workload, self.work, self.ld = workload, work, work / "ld.zarr"
-        self.blocks = blocks or workload / "blocks.bed"
-        self.text = {role: workload / f"{role}.tsv.gz" for role in ROLES}
-        self.files = {role: work / f"{role}.h5" for role in ROLES}
-
-    def build(self, *extra: str, repeats: int = 1) -> Cost:
-        words = [self.workload / "panel", "--blocks", self.blocks, "--out", self.ld, "--overwrite"]
-        return run(*DEEM, "ld", "build", *words, *extra, repeats=repeats)
-
-    def load(self, *extra: str) -> Cost:
-        """The costliest of the three imports."""
-        costs = [
-            run(
-                *DEEM,
-                "import",
-                self.text[role],
-                "--ld",
-                self.ld,
-                "--out",
-                file,
-                "--overwrite",
-                *extra,
-            )
-            for role, file in self.files.items()
-        ]
-        return Cost(max(each.seconds for each in costs), max(each.megabytes for each in costs))
-
-    def estimate(
-        self, *extra: object, files: dict[str, Path] | None = None, repeats: int = 1
-    ) -> Cost:
-        given = [
-            word for role, file in (files or self.files).items() for word in (f"--{role}", file)
-        ]
-        return run(*DEEM, "estimate", "--ld", self.ld, *given, "--json", *extra, repeats=repeats)
-
-
-def answer(cost: Cost) -> str:
-    found = json.loads(cost.output)
-    return f"{found['estimate']:.5f} (SE {found['se']:.5f})"
 
 
 def peers(stores: Stores, table: Table) -> tuple[float, float]:
@@ -128,10 +83,6 @@ def core(stores: Stores, table: Table, mr_deem: float, plink: float) -> None:
         table.add(
             f"`{' '.join(('estimate', *flags[:1]))}`", cost, note, f"{times} ×; {limit:,} MB", met
         )
-    table.add("`estimate` from the three text files", stores.estimate(files=stores.text))
-    cost = stores.estimate(files={role: stores.files[role] for role in ROLES[1:]})
-    met = cost.seconds <= 60 and cost.megabytes <= 1000
-    table.add("`estimate` without `--selection`", cost, answer(cost), "60 s; 1,000 MB", met)
     everything = ("--methods", "all", "--out", stores.work / "report", "--overwrite")
     cost = stores.estimate(*everything)
     table.add("`estimate --methods all --out`", cost, "", "60 s", cost.seconds < 60)
@@ -150,17 +101,21 @@ def core(stores: Stores, table: Table, mr_deem: float, plink: float) -> None:
 def batch(stores: Stores, table: Table) -> None:
     common = ["--ld", stores.ld, "--out", stores.work / "batch", "--overwrite", "--json"]
     common += ["--selection", stores.files["selection"], "--exposure", stores.files["exposure"]]
-    for lacking, what in ((0.0, "the same SNPs"), (0.02, "each lacking its own 2% of SNPs")):
+    cases = (0.0, "the same SNPs", 0.4), (0.02, "each lacking its own 2% of SNPs", 0.8)
+    for lacking, what, mark in cases:
         make = partial(inputs.outcomes, stores.workload, stores.ld, 20, lacking)
         folder = once(stores.work / f"outcomes-{lacking}", make)
-        one, all_20 = (run(*DEEM, "batch", folder / f"{rows}.tsv", *common) for rows in (1, 20))
+        one, all_20 = (
+            run(*DEEM, "batch", folder / f"{rows}.tsv", *common, repeats=3) for rows in (1, 20)
+        )
         further = (all_20.seconds - one.seconds) / 19
         alone = json.loads(
             stores.estimate(files=stores.files | {"outcome": folder / "19.h5"}).output
         )
         equal = json.loads(all_20.output)["analyses"][19]["result"] == alone
         note = f"{further:.2f} s a further outcome; equal to a single run: {equal}"
-        table.add(f"`batch` of 20 outcomes, {what}", all_20, note, "1 s", further <= 1 and equal)
+        met = further <= mark and equal
+        table.add(f"`batch` of 20 outcomes, {what}", all_20, note, f"{mark} s", met)
     cost = run(*DEEM, "batch", folder / "20.tsv", *common, "--memory-limit", "500MB")
     table.add("`batch`, limit 500MB", cost, "", "500 MB", cost.megabytes < 500)
 
@@ -205,6 +160,8 @@ def main() -> None:
     )
     parser.add_argument("--work", type=Path, default=Path("bench/work/speed"))
     parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS)
+    parser.add_argument("--release", type=Path, help="a checkout of release 0.1.0, to pair with")
+    parser.add_argument("--dense", type=Path, help="a dense workload, from `flaws.py --dense`")
     args = parser.parse_args()
     workload = args.workload or once(
         args.work / "simulated", partial(deem_scale.simulate, copies=68)
@@ -219,6 +176,14 @@ def main() -> None:
         batch(stores, table)
     if "large" in args.parts:
         large(stores, table)
+    if "release" in args.parts and args.release:
+        release.compare(stores, args.release, table)
+    if "dense" in args.parts and args.dense:
+        demanding.dense(Stores(args.dense, args.work / "dense"), table)
+    if "several" in args.parts:
+        demanding.several(stores, table)
+    if "limits" in args.parts:
+        demanding.limits(stores, table)
     sys.exit(0 if table.passed else 1)
 
 

@@ -87,6 +87,22 @@ def outcomes(workload: Path, store: Path, count: int, lacking: float, out: Path)
         (out / f"{rows}.tsv").write_text("outcome\n" + "".join(f"{n}.h5\n" for n in range(rows)))
 
 
+def exposures(workload: Path, store: Path, count: int, out: Path) -> None:
+    """The exposure with each block's sign and size drawn anew, for uncorrelated traits."""
+    out.mkdir()
+    table, sizes = (
+        pl.read_csv(workload / "exposure.tsv.gz", separator="\t"),
+        LdStore(store).blocks.sizes,
+    )
+    for number in range(count):
+        rng = np.random.default_rng(number)
+        factors = np.resize(rng.normal(size=len(sizes)).repeat(sizes), len(table))
+        changed = table.with_columns(
+            beta=table["beta"] * np.copysign(1 + abs(factors) / 4, factors)
+        )
+        deem_scale.import_gwas(changed.drop("p_value"), ld=store, out=out / f"{number}.h5")
+
+
 def plain_files(store_path: Path, files: dict[str, Path], out: Path) -> None:
     """For the baseline and MR.DEEM: full 16-bit squares, and aligned columns of float64."""
     out.mkdir()

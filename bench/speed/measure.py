@@ -51,5 +51,12 @@ class Table:
     def add(self, what: str, cost: Cost, note: str = "", mark: str = "", met: bool = True) -> None:
         verdict = "" if not mark else "met" if met else "MISSED"
         self.passed &= met
-        cells = what, f"{cost.seconds:.2f}", f"{cost.megabytes:,.0f}", note, mark, verdict
+        cells = (
+            what,
+            f"{cost.seconds:.2f}",
+            f"{cost.megabytes:,.0f}" if cost.megabytes else "",
+            note,
+            mark,
+            verdict,
+        )
         print(f"| {' | '.join(cells)} |", flush=True)

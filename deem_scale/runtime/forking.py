@@ -5,6 +5,7 @@ or a remote file system, whose threads are not copied. Forking a user's own prog
 general, so only the `deem` command allows it.
 """
 
+import ctypes
 import signal
 import sys
 import warnings
@@ -15,6 +16,7 @@ from deem_scale.errors import DeemError
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
+_PR_SET_PDEATHSIG = 1
 _is_allowed = False
 
 
@@ -82,8 +84,9 @@ def _receive(pipe: Any, child: Any) -> Any:
 def _serve(
     function: Callable[[Any], Any], items: Sequence[Any], pipe: Any, others: list[Any]
 ) -> None:
-    """Ends when the parent does, as its end of the pipe then closes."""
+    """Ends when the parent does, even in the middle of its work."""
     allow(False)
+    ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent hears it too, and ends us
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     for each in others:

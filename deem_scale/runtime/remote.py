@@ -30,7 +30,7 @@ class Remote:
         return self._protocol in ("http", "https")
 
     def read(self, key: str, is_whole: Callable[[bytes], bool]) -> bytes:
-        """A reply that fails `is_whole` in the same way at every try is what the server really holds."""
+        """A reply that fails `is_whole` alike at every try is what the server really holds."""
         replies, pauses = list[bytes](), iter(PAUSES)
         while True:
             try:
