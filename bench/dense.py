@@ -95,6 +95,7 @@ def records(world: Dense, seed: int, executor: Executor) -> Iterator[dict[str, A
             "error": fit.estimate - truth,
             "of_panel": fit.estimate - ideal.fit.estimate,
             "correction": fit.panel_correction,
+            "disagreement": checks["estimators-disagree"].values.get("z"),
             "robust": (robust.estimate - truth) / robust.se,
             "warnings": [code for code in warned(checks) if not explanation(code, checks)],
         }

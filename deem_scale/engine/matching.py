@@ -17,6 +17,8 @@ from deem_scale.sumstats.format import Code
 from deem_scale.sumstats.source import kind_of
 from deem_scale.sumstats.store import Effects
 
+_MOST_SNPS_WITH_RARE_TAGS = 50_000
+
 
 class Fate(Code):
     """What became of a SNP of the LD source. The first reason that applies is the one given."""
@@ -71,9 +73,13 @@ class RunReader:
         rows = np.arange(self.start, self.stop)
         fate = np.full(len(rows), Fate.SELECTED, np.int8)
         # Later assignments win, so reasons go from last to first.
-        if "selection" in effects:
+        people = job.settings.estimator.panel_size(self.ld.panel_size)
+        if job.settings.estimator.selector in effects.keys() - {"selection"}:
+            # A split's SNPs may not depend on the GWAS. In a region, rare ones add no bias.
+            is_large = len(job.rows) > _MOST_SNPS_WITH_RARE_TAGS
+            fate[is_too_rare(self.frequency, people) & is_large] = Fate.RARE_IN_PANEL
+        elif "selection" in effects:
             z = effects["selection"].beta / effects["selection"].se
-            people = job.settings.estimator.panel_size(self.ld.panel_size)
             fate[is_too_rare(self.frequency, people, z)] = Fate.RARE_IN_PANEL
             fate[~(np.abs(z) > job.settings.z_threshold)] = Fate.ABOVE_P_THRESHOLD
         if not job.settings.estimator.trusts_panel:

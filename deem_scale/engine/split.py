@@ -17,12 +17,15 @@ _SQUARES = 24  # R, its factor, two matrices for the windows, and room for the l
 
 
 def _tags(here: JobInBlock) -> Ints:
-    max_r = here.of.job.settings.max_r
-    return here.shared("tags", max_r, lambda: tags(here.ld, here.snps.rows, max_r))
+    max_r, among = here.of.job.settings.max_r, np.flatnonzero(here.eligible)
+    key = max_r, among.tobytes()
+    return here.shared("tags", key, lambda: among[tags(here.ld, here.snps.rows[among], max_r)])
 
 
 def _split(here: JobInBlock) -> BlockResult:
     snps, settings = here.snps[_tags(here)], here.of.job.settings
+    if not len(snps):
+        return BlockResult(here.block, snps.rows, snps.rows)
     draws = split.draws_for(here.of.matched_in_all, one_sample=settings.one_sample)
 
     def from_ld() -> tuple[Floats, split_ld.Windows, Floats]:
@@ -32,7 +35,9 @@ def _split(here: JobInBlock) -> BlockResult:
         noise = split_ld.draw_noise(split_ld.noise_factor(R), draws, rng)
         return R, split_ld.Windows.of(R, settings.ridge, here.panel_size), noise
 
-    taken = here.shared("split", (settings.seed, settings.ridge, settings.max_r, draws), from_ld)
+    taken = here.shared(
+        "split", (settings.seed, settings.ridge, snps.rows.tobytes(), draws), from_ld
+    )
     moments, selected = split.block_moments(*taken, snps, settings, here.panel_size)
     return BlockResult(here.block, snps.rows[selected] + here.first_row, snps.rows[:0], moments)
 

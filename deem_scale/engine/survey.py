@@ -111,8 +111,8 @@ def require_snps(job: Job, fate: Ints, matched: int, candidates: int) -> None:
         )
     if not candidates and (fate == Fate.RARE_IN_PANEL).any():
         raise DeemError(
-            "No SNP is selected: those that pass --p-threshold are both weak and rare in the LD "
-            "panel. Use a wider region, or a larger panel."
+            "No SNP is selected: those that pass --p-threshold are too rare in the LD panel. "
+            "Use more SNPs, or a larger panel."
         )
     if not candidates:
         raise DeemError(

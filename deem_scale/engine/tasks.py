@@ -63,7 +63,7 @@ class JobInBlock:
     snps: Snps  # rows count from the start of the block
     candidates: Ints
     z: Floats  # one row for each of the job's GWAS
-    eligible: Bools  # False where an SE is over its limit
+    eligible: Bools  # False where an SE is over its limit, or the SNP is too rare
     reach: Floats  # LD scores, and those times the relative sample size; if there is a `Plan`
 
     def shared(self, kind: str, key: Hashable, compute: Callable[[], Value]) -> Value:
@@ -120,7 +120,7 @@ def _walk(
 ) -> Iterator[tuple[int, Snps, Ints, Floats, Bools, Floats]]:
     found = reader.match(of.job)
     here = found.matched
-    eligible = np.ones(len(here), bool)
+    eligible = found.fate[here] != Fate.RARE_IN_PANEL
     for role, limit in of.se_limits.items():
         eligible &= found.effects[role].se[here] < limit
     cuts = np.searchsorted(here, edges - reader.start).tolist()

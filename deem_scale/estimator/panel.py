@@ -15,7 +15,7 @@ _FEWEST_COPIES, _RARE_FREQUENCY = 20, 0.02
 RARE_P_THRESHOLD = 1e-3  # so few rare SNPs pass it by chance that they add no bias
 
 
-def is_too_rare(frequency: Floats, panel_size: float, z_selection: Floats) -> Bools:
+def is_too_rare(frequency: Floats, panel_size: float, z_selection: Floats | float = 0) -> Bools:
     """The corrections overshoot for alleles that the panel holds only a few times."""
     least = min(_RARE_FREQUENCY, _FEWEST_COPIES / (2 * panel_size))
     is_rare = (frequency < least) | (frequency > 1 - least)

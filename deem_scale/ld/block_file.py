@@ -115,7 +115,10 @@ def _position(text: str, where: str) -> int | None:
     if _GROUPED_DIGITS.fullmatch(text):
         text = re.sub(r"\D", "", text)
     # R writes a round number as 1.2e+07; a spreadsheet's 1.23E+07 has lost digits.
-    if re.fullmatch(r"\+?\d{1,12}([.,]0+)?|\d(\.\d+)?e\+?\d\d?|\d[.,]\d{8,}E\+?\d\d?", text):
+    whole = re.fullmatch(r"\d[.,](\d+)E\+?(\d\d?)", text)
+    if (whole and len(whole[1]) >= int(whole[2])) or re.fullmatch(
+        r"\+?\d{1,12}([.,]0+)?|\d(\.\d+)?e\+?\d\d?|\d[.,]\d{8,}E\+?\d\d?", text
+    ):
         value = float(text.replace(",", "."))
         if value.is_integer():
             return min(int(value), MAX_POSITION + 1)

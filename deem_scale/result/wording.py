@@ -22,7 +22,7 @@ _REASONS = {
     "monomorphic": "no variation in the LD panel",
     "above-p-threshold": "above the p-value threshold",
     "in-ld-with-stronger": "in LD with a stronger SNP",
-    "rare-in-panel": "weak, and rare in the LD panel",
+    "rare-in-panel": "too rare in the LD panel",
     "outlying-se": "outlying standard error",
     "never-selected": "selected in no split",
     "not-in-reference": "not in the reference",

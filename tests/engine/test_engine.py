@@ -140,3 +140,20 @@ def test_a_job_that_cannot_fit_fails_no_other(monkeypatch):
         unpruned, pruned = fit_jobs(problem.ld, [problem.job(max_r=1), problem.job()], executor)
     assert "needs" in str(unpruned)
     assert len(pruned.selected_rows) == 1
+
+
+def test_snps_that_are_rare_in_the_panel_are_used_only_where_they_add_no_bias(monkeypatch):
+    problem = toy(0, signal=1.5)
+    frequency = np.where(np.arange(176) % 2, 0.3, 0.99)
+    is_rare, z = frequency > 0.9, np.abs(problem.selection.beta / problem.selection.se)
+
+    def fate(people, **changes):
+        ld = replace(problem.ld, panel_size=people, columns={"frequency": frequency})
+        return replace(problem, ld=ld, **changes).run().fate
+
+    weak = is_rare & (z > 1.645) & (z < 3.29)
+    assert np.array_equal(fate(500) == Fate.RARE_IN_PANEL, weak)
+    assert (fate(500)[is_rare] == Fate.SELECTED).any()
+    assert Fate.RARE_IN_PANEL not in {*fate(5000), *fate(500, selection=None)}
+    monkeypatch.setattr("deem_scale.engine.matching._MOST_SNPS_WITH_RARE_TAGS", 100)
+    assert np.array_equal(fate(500, selection=None) == Fate.RARE_IN_PANEL, is_rare)

@@ -157,6 +157,7 @@ def test_ctrl_c_does_not_wait_for_a_running_task():
     release, ended = threading.Event(), []
 
     def task(_):
+        time.sleep(0.3)  # until the caller waits
         signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
         release.wait(20)
         ended.append(True)
