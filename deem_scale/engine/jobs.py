@@ -61,6 +61,7 @@ class Job:
     pools: frozenset[Pool] = frozenset()
     per_allele: bool = True  # else the exposure's effects are per SD of genotype
     barred: Barred | None = None
+    drops_rare: bool = False  # `for_panel` decides
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "settings", self.settings.for_gwas(self.gwas))

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -17,7 +17,7 @@ from deem_scale.sumstats.format import Code
 from deem_scale.sumstats.source import kind_of
 from deem_scale.sumstats.store import Effects
 
-_MOST_SNPS_WITH_RARE_TAGS = 50_000
+_MOST_SNPS_WITH_RARE, _NOTABLE_RARE_SHARE, _LOOKS = 50_000, 0.05, 3
 
 
 class Fate(Code):
@@ -73,14 +73,12 @@ class RunReader:
         rows = np.arange(self.start, self.stop)
         fate = np.full(len(rows), Fate.SELECTED, np.int8)
         # Later assignments win, so reasons go from last to first.
-        people = job.settings.estimator.panel_size(self.ld.panel_size)
-        if job.settings.estimator.selector in effects.keys() - {"selection"}:
-            # A split's SNPs may not depend on the GWAS. In a region, rare ones add no bias.
-            is_large = len(job.rows) > _MOST_SNPS_WITH_RARE_TAGS
-            fate[is_too_rare(self.frequency, people) & is_large] = Fate.RARE_IN_PANEL
-        elif "selection" in effects:
+        z: Floats | float = 0  # a split's SNPs may not depend on the GWAS
+        if "selection" in effects:
             z = effects["selection"].beta / effects["selection"].se
-            fate[is_too_rare(self.frequency, people, z)] = Fate.RARE_IN_PANEL
+        if job.drops_rare:
+            fate[is_too_rare(self.frequency, self.ld.panel_size, z)] = Fate.RARE_IN_PANEL
+        if "selection" in effects:
             fate[~(np.abs(z) > job.settings.z_threshold)] = Fate.ABOVE_P_THRESHOLD
         if not job.settings.estimator.trusts_panel:
             fate[self._monomorphic] = Fate.MONOMORPHIC
@@ -101,6 +99,19 @@ class RunReader:
             if (key := (id(source), job.palindromic)) not in self._read:
                 self._read[key] = source.read(self.start, self.stop, job.palindromic)
         return {role: self._read[id(each), job.palindromic] for role, each in job.gwas.items()}
+
+
+def for_panel(ld: LdSource, job: Job) -> Job:
+    """Rare SNPs add a bias that matters only where they are many, as in a dense genome."""
+    if len(job.rows) <= _MOST_SNPS_WITH_RARE or job.settings.estimator.trusts_panel:
+        return job
+    starts = np.linspace(job.rows.start, job.rows.stop, _LOOKS, endpoint=False, dtype=int).tolist()
+    parts = [
+        ld.array("variants/frequency", at, min(at + CHUNK_ROWS, job.rows.stop)) for at in starts
+    ]
+    frequency = np.concatenate(parts)
+    is_rare = is_too_rare(frequency, ld.panel_size) & (frequency > 0) & (frequency < 1)
+    return replace(job, drops_rare=bool(is_rare.mean() > _NOTABLE_RARE_SHARE))
 
 
 def row_runs(ld: LdSource, rows: range, size: int = CHUNK_ROWS) -> Iterator[RunReader]:

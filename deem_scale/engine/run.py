@@ -11,7 +11,7 @@ from deem_scale.arrays import Ints
 from deem_scale.engine import split, three_gwas
 from deem_scale.engine.first_pass import BlockResult, first_pass
 from deem_scale.engine.jobs import Job, LdSource
-from deem_scale.engine.matching import Fate
+from deem_scale.engine.matching import Fate, for_panel
 from deem_scale.engine.snp_table import SnpTable
 from deem_scale.engine.survey import Survey, survey
 from deem_scale.engine.sweep import ActiveJob, Sweep
@@ -87,6 +87,7 @@ def fit_jobs(
 
     for number, job in enumerate(jobs):
         try:
+            job = for_panel(ld, job)
             active = ActiveJob(number, job, PROCEDURES[job.settings.estimator], survey(ld, job))
         except DeemError as error:
             outcomes[number] = error.unless_outage()

@@ -12,7 +12,7 @@ from deem_scale.pipeline.inputs import Aligned, Prepared
 from deem_scale.sumstats.format import NOTES
 from deem_scale.sumstats.source import kind_of, with_role
 
-_OF_THE_SCALE = ("linear-model", "scale-unclear")  # the selection's scale affects only the weights
+_HARMLESS_IN_SELECTION = ("linear-model", "scale-unclear", "pre-filtered")  # it gives only weights
 _NOTES = (*NOTES, "listed-snps-absent", "ld-signs-unchecked")
 _FEWEST_SMALL_Z = 0.05  # as a share; a whole GWAS has far more, however strong the trait
 _CLOSE_BP = 10_000
@@ -51,7 +51,7 @@ def of_files(prepared: Aligned) -> Iterator[Caution]:
         kind = kind_of(role)
         for each in file.info.cautions:
             if (each.code != "top-signals-lost" or kind == "exposure") and (
-                each.code not in _OF_THE_SCALE or kind != "selection"
+                each.code not in _HARMLESS_IN_SELECTION or kind != "selection"
             ):
                 is_text = not is_imported(prepared.gwas[role])
                 message = with_role(each.message, kind) if is_text else each.message

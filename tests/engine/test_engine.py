@@ -151,9 +151,11 @@ def test_snps_that_are_rare_in_the_panel_are_used_only_where_they_add_no_bias(mo
         ld = replace(problem.ld, panel_size=people, columns={"frequency": frequency})
         return replace(problem, ld=ld, **changes).run().fate
 
-    weak = is_rare & (z > 1.645) & (z < 3.29)
-    assert np.array_equal(fate(500) == Fate.RARE_IN_PANEL, weak)
+    assert Fate.RARE_IN_PANEL not in {*fate(500), *fate(500, selection=None)}
+    monkeypatch.setattr("deem_scale.engine.matching._MOST_SNPS_WITH_RARE", 100)
+    assert np.array_equal(fate(500) == Fate.RARE_IN_PANEL, is_rare & (z > 1.645) & (z < 3.29))
     assert (fate(500)[is_rare] == Fate.SELECTED).any()
-    assert Fate.RARE_IN_PANEL not in {*fate(5000), *fate(500, selection=None)}
-    monkeypatch.setattr("deem_scale.engine.matching._MOST_SNPS_WITH_RARE_TAGS", 100)
     assert np.array_equal(fate(500, selection=None) == Fate.RARE_IN_PANEL, is_rare)
+    assert Fate.RARE_IN_PANEL not in fate(5000)
+    frequency[8:] = 0.3
+    assert Fate.RARE_IN_PANEL not in fate(500, selection=None)

@@ -94,7 +94,7 @@ def _with_ld(
 ) -> None:
     several, here, people = task.several, matched.matched, task.ld.panel_size
     first = replace(each[0], z_selection=several.strength(matched.effects)[here])
-    is_rare = is_too_rare(frequency[here], people, first.z_selection)
+    is_rare = is_too_rare(frequency[here], people, first.z_selection) & several.drops_rare
     z = np.array([(it.beta / it.se)[here] for it in matched.effects.values()])
     s = np.array(
         [matched.effects[role].beta[here] / first.sy for role in several.roles("selection")]

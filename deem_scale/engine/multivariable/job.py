@@ -32,6 +32,7 @@ class SeveralJob:
     clump_r2: float
     wants_instruments: bool
     correlation: Floats | None = None  # of the errors, if it was given; the outcome's last
+    drops_rare: bool = False  # from DEEM's candidates, and not as the job would, from all
 
     def roles(self, kind: str) -> list[str]:
         return [role for role in self.job.gwas if kind_of(role) == kind]

@@ -9,6 +9,7 @@ from deem_scale.diagnostics.contrasts import ROWS_AT_ONCE, Contrasts
 from deem_scale.diagnostics.multivariable import Errors, judge_errors
 from deem_scale.engine import plan
 from deem_scale.engine.jobs import LdSource
+from deem_scale.engine.matching import for_panel
 from deem_scale.engine.multivariable.blocks import Found, Task, work
 from deem_scale.engine.multivariable.job import SeveralJob, Survey, survey
 from deem_scale.engine.snp_table import SnpTable
@@ -33,9 +34,12 @@ class Fitted:
 
 
 def fit_several(ld: LdSource, several: SeveralJob, executor: Executor) -> Fitted:
+    drops_rare = for_panel(ld, several.job).drops_rare
     seen = survey(ld, several)
     plans = [] if isinstance(seen.plans, str) else seen.plans
-    several = replace(several, wants_instruments=several.wants_instruments or not plans)
+    several = replace(
+        several, wants_instruments=several.wants_instruments or not plans, drops_rare=drops_rare
+    )
     reason = _why_no_deem(several, seen)
     found = _pass(ld, several, seen, executor, with_deem=not reason)
     robust: Paths | str = str(seen.plans)
