@@ -26,7 +26,7 @@ from deem_scale.estimator.settings import Settings
 from deem_scale.runtime.execution import Executor
 from tests.in_memory import ArrayGwas
 
-FIRST_SEED, SEEDS, WITH_LD = 8000, 200, 80  # constants were chosen on lower seeds
+FIRST_SEED, SEEDS, WITH_RIVALS = 8000, 200, 80  # constants were chosen on lower seeds
 N_EXPOSURE, N_OUTCOME, N_SELECTION = 300_000, 200_000, 100_000
 SCENARIOS = ("separate", "overlap", "stratified", "rg-0.95", "rg-0.99", "confounder", "mediation")
 METHODS = ("robust", "indirect", "deem", "deem, told", "ivw", "mrbee")
@@ -61,7 +61,7 @@ def studies(world: Coalescent, seed: int) -> Iterator[tuple[str, list[float], di
         common = [each * part("common") + drift for each in loadings]
         own, found = np.sqrt(1 - loadings**2), {}
         for k, truth in enumerate(x):
-            if name in ("separate", "overlap") and seed < FIRST_SEED + WITH_LD:
+            if name in ("separate", "overlap"):
                 found[f"selection {k + 1}"] = truth, part(f"selection{k}"), N_SELECTION
             error = common[k] + own[k] * part(f"exposure{k}")
             found[f"exposure {k + 1}"] = truth, error, N_EXPOSURE
@@ -95,7 +95,7 @@ def estimates(world: Coalescent, name: str, gwas: Any, rivals: bool) -> dict[str
 
 def records(world: Coalescent, seed: int) -> Iterator[dict[str, Any]]:
     for name, truths, gwas in studies(world, seed):
-        rivals = seed < FIRST_SEED + WITH_LD and name not in ("rg-0.99", "mediation")
+        rivals = seed < FIRST_SEED + WITH_RIVALS and name not in ("rg-0.99", "mediation")
         for method, effects in estimates(world, name, gwas, rivals).items():
             for j, each in enumerate(effects):
                 truth = _MEDIATED if method == "indirect" else truths[j]
@@ -130,7 +130,7 @@ def report(found: list[dict[str, Any]]) -> bool:
             met = abs(bias) <= 0.3 and abs(covers.mean() - 0.95) <= 0.02 + margin
         passed &= met is None or bool(met)
         figures = f"{bias:+.2f} | {np.median(se):.4f} | {covers.mean():.1%} | {score.mean():.0%}"
-        rmse = np.mean(error[:WITH_LD] ** 2) ** 0.5
+        rmse = np.mean(error[:WITH_RIVALS] ** 2) ** 0.5
         mark = "" if met is None else "met" if met else "MISSED"
         print(f"| {' | '.join(map(str, key))} | {len(runs)} | {figures} | {rmse:.4f} | {mark} |")
     return passed

@@ -29,7 +29,7 @@ class Several:
         return np.concatenate([root @ rng.normal(size=len(root)) for root in self.roots])
 
     def frame(self, z):
-        return self.variants.with_columns(beta=z * SE, se=pl.lit(SE))
+        return self.variants.with_columns(beta=z * SE, se=pl.lit(SE), deem_simulated=1)
 
     def draw(self, seed, *, overlap=0.0, likeness=0.3):
         """As keyword arguments of `multivariable`. The first two exposures share `likeness`."""

@@ -5,6 +5,8 @@ import platform
 from importlib import import_module
 from typing import Any
 
+import numpy as np
+
 from deem_scale.arrays import Ints
 from deem_scale.diagnostics.registry import explanation, warned
 from deem_scale.diagnostics.verdict import verdict
@@ -69,7 +71,7 @@ def summarise(prepared: Prepared, fitted: Fitted) -> Result:
         },
         methods={},
         snp_flow=snp_flow(fitted.fate),
-        inputs=inputs_of(prepared),
+        inputs=_with_sample_sizes(inputs_of(prepared), fitted),
         options={
             each.name: plain(getattr(request.options, each.name))
             for each in options_of(request.options)
@@ -125,6 +127,13 @@ def inputs_of(prepared: Aligned) -> dict[str, dict[str, Any]]:
     if store := prepared.store:
         names = ("name", "fingerprint", "panel_size", "n_variants", "genome_build")
         inputs["ld"] = {name: getattr(store, name) for name in names}
+    return inputs
+
+
+def _with_sample_sizes(inputs: dict[str, Any], fitted: Fitted) -> dict[str, Any]:
+    for role, effects in fitted.snps.at(fitted.selected_rows).effects.items():
+        known = effects.n[effects.n > 0]
+        inputs[role]["median_n"] = round(float(np.median(known))) if len(known) else None
     return inputs
 
 

@@ -10,7 +10,7 @@ from deem_scale.arrays import Ints
 from deem_scale.comparison.registry import DEEM_PAPER, MULTIVARIABLE
 from deem_scale.diagnostics.multivariable_verdict import joined
 from deem_scale.engine.snp_table import SnpTable
-from deem_scale.report import canvas, folder, page, snp_tables
+from deem_scale.report import canvas, folder, page, snp_tables, strobe
 from deem_scale.report.forest import forest
 from deem_scale.report.methods_text import PALINDROMES
 from deem_scale.report.tables import mr_row, write_table
@@ -56,6 +56,7 @@ def write_outputs(
         labels=text.LABELS,
         names=joined([each["name"] for each in result.exposures]),
         scale=text.scale_sentence(result),
+        strobe=strobe.of_several(result, text.scale_sentence(result)),
         instruments=text.instrument_sentences(result),
         paragraphs=paragraphs,
         references=references,

@@ -12,7 +12,7 @@ from markupsafe import Markup, escape
 
 from deem_scale.comparison.registry import STATISTICS
 from deem_scale.diagnostics.registry import CHECKS
-from deem_scale.report import plots
+from deem_scale.report import plots, strobe
 from deem_scale.report.methods_text import methods_text
 from deem_scale.result import scales, wording
 from deem_scale.result.estimates import of_methods
@@ -36,6 +36,7 @@ def write_page(path: Path, result: Result, figures: Mapping[str, Path]) -> None:
         ratio=scales.ratio_name(result),
         about=DESCRIPTIONS[result.estimator],
         plots=plots,
+        strobe=strobe.of_estimate(result, scales.sentence(result)),
         data=result._plot_data,
         paragraphs=paragraphs,
         references=references,

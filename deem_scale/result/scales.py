@@ -43,6 +43,13 @@ def of_outcome(result: Result) -> Words:
     return WORDS[result.outcome_scale or scale_of(result.inputs["outcome"])]
 
 
+def sentence(result: Result) -> str:
+    outcome = of_outcome(result)
+    amount = outcome.amount.split("as a ")[-1].strip(",")
+    amount = f"log {outcome.ratio}" if outcome.ratio else amount
+    return f"Scale: {amount} per {of_exposure(result).per}."
+
+
 def ratio_name(result: Result) -> str | None:
     return of_outcome(result).ratio
 

@@ -130,11 +130,8 @@ def _scale_text(found: Result) -> str:
     exposure, outcome = scales.of_exposure(found), scales.of_outcome(found)
     if exposure is outcome is scales.WORDS["unit"]:
         return ""
-    amount = (
-        f"log {outcome.ratio}" if outcome.ratio else outcome.amount.split("as a ")[-1].strip(",")
-    )
     said = wording.in_other_terms(found) if preferred(found) else scales.conversions(found)
-    return " ".join([f"Scale: {amount} per {exposure.per}.", *said])
+    return " ".join([scales.sentence(found), *said])
 
 
 def _figures(shown: Estimate, kind: str) -> str:

@@ -174,3 +174,17 @@ def test_an_estimate_without_output_loads_no_library_for_it(imported):
         "print({'matplotlib', 'polars'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"
+
+
+def test_the_report_explains_itself_and_is_laid_out_for_a_phone(written):
+    result, out = written
+    text = Page(out).text
+    for said in (
+        "correlated pleiotropy",
+        "A small p for Cochran's Q",
+        "STROBE-MR",
+        "max-width: 640px",
+    ):
+        assert said in text
+    assert f"exposure {result.inputs['exposure']['median_n']:,}" in text
+    assert result.inputs["exposure"]["median_n"] == 50_000

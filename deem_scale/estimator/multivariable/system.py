@@ -117,12 +117,10 @@ class System(NamedTuple):
         instrument, direction = inverse[j] / inverse[j, j], inverse[:, j] / inverse[j, j]
         b = self.B @ direction @ instrument
         a = self.residuals(beta) @ instrument + beta[j] * b
-        pieces = score_set(a, b, Z95)
-        # Where the other exposures are weak too, the test alone can be too sure.
-        if len(pieces) == 1:
-            (low, high), ((least, most),) = pieces[0], wald.confidence_set
-            pieces = [(min(low, least), max(high, most))]
-        p_value = max(p_for_z(a.sum() / np.linalg.norm(a)), wald.p_value * (len(pieces) == 1))
+        # The test alone is too sure, as its instrument was fitted to these same data.
+        ends = [end for piece in (*score_set(a, b, Z95), *wald.confidence_set) for end in piece]
+        pieces = [(min(ends), max(ends))]
+        p_value = max(wald.p_value, *(p_for_z(it.sum() / np.linalg.norm(it)) for it in (a, b)))
         return wald._replace(confidence_set=pieces, p_value=p_value, interval="score")
 
     def _inverse(self, weights: Floats) -> Floats:
