@@ -6,6 +6,7 @@ import re
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import deem_scale
@@ -61,6 +62,28 @@ def test_a_result_loads_with_the_keys_that_it_lacks_at_their_defaults(tmp_path):
     (tmp_path / "result.json").write_text(json.dumps(stored))
     with pytest.raises(deem_scale.DeemError, match="estimate"):
         deem_scale.Result.load(tmp_path)
+
+
+def test_a_result_of_several_exposures_opens_whole_and_keeps_its_keys():
+    folder = RELEASED / "0.2.0"
+    stored = json.loads((folder / "multivariable.json").read_text("utf-8"))
+    assert holds(
+        deem_scale.MultivariableResult.load(folder / "multivariable.json").to_dict(), stored
+    )
+    today = deem_scale.multivariable(
+        ld=folder / "ld.zarr",
+        exposures=[folder / "exposure.h5", folder / "selection.h5"],
+        outcome=folder / "outcome.h5",
+        strong_p_threshold=0.01,
+    )
+    assert keys(stored) <= keys(today.to_dict())
+
+
+def test_a_store_of_dosages_opens_and_gives_the_same_ld():
+    store = LdStore(RELEASED / "0.2.0/dosages.zarr")
+    assert deem_scale.verify_ld(store.name).form == "genotypes"
+    (block,) = store.read_blocks(range(1))
+    assert block(np.arange(1), np.arange(1, 2)).item() == pytest.approx(0.8049, abs=1e-3)
 
 
 @pytest.mark.parametrize("touched", [False, True])
