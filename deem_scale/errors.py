@@ -8,9 +8,10 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 from typing import Self
 
-# A path object makes one slash of the two.
-_URL = re.compile(r"(\b[A-Za-z][\w+.-]+:/{1,2})((?:(?!::)\S)*?)(?=[.,:;'\")]*(?:\s|$)|::)")
-_WITH_QUERY = re.compile(r"(?:[^/]*@)?[\w.\[\]-]+(?::\d+)?(?:/[^?@]*)?(?=\?[\w-]+=)")
+_SCHEME = r"[A-Za-z][\w+.-]+:/{1,2}"  # a path object makes one slash of the two
+_NEXT = r"::(?=[\w+.-]+(?:://|::))"  # in a chain of fsspec's
+_URL = re.compile(rf"(\b{_SCHEME})((?:(?!{_NEXT})\S)*?)(?=[.,:;'\")]*(?:\s|$)|{_NEXT})")
+_HOST_FIRST = re.compile(r"([\w.-]+|\[[\w:]+\])?(:\d+)?(/|$)")
 
 
 def without_secrets(text: str) -> str:
@@ -19,10 +20,12 @@ def without_secrets(text: str) -> str:
 
 
 def _public_part(url: re.Match[str]) -> str:
-    """A password may hold any sign, and a query may hold an @."""
-    rest = found[0] if (found := _WITH_QUERY.match(url[2])) else url[2]
-    is_local = url[1].lower().startswith("file:")
-    return url[0] if is_local else url[1] + re.split(r"[?#]", rest.rpartition("@")[2])[0]
+    """A password may hold any sign, and a path or a query may hold an @."""
+    rest = re.split(r"\?[\w.%-]+=", url[2])[0]
+    rest = rest if _HOST_FIRST.match(rest) else rest.rpartition("@")[2]
+    if not _HOST_FIRST.match(rest := re.split(r"[?#]", rest)[0]) and "@" in url[2]:
+        rest = "…"
+    return url[1] + rest
 
 
 def refuse_url(given: object, way_out: str) -> None:

@@ -97,7 +97,10 @@ def test_the_real_example_gives_what_it_says(shared, tmp_path):
     (tmp_path / "data").symlink_to(shared / "data")
     printed = run_examples(text := REAL.read_text("utf-8"), tmp_path)
     assert_outputs_are_printed(text, printed)
-    assert "WARNING" not in printed
+    assert re.findall(r"WARNING \[(.*?)\]", printed) == ["build-mismatch"]
+    paper = " ".join(re.findall(r"^> (.*)", text, re.MULTILINE))
+    ratio, low, high = re.findall(r"\d\.\d+", paper)
+    assert is_printed(f"ratio of {ratio} (95% confidence interval {low} to {high})", printed)
 
 
 def test_the_demo_ends_as_the_readme_shows_and_its_commands_repeat_it(tmp_path):

@@ -64,7 +64,16 @@ def gwas_info(info: GwasInfo, as_json: bool) -> None:
 
 def batch(rows: Sequence[BatchRow], as_json: bool, out: str) -> None:
     lines = [
-        ["analysis", "report", *summary.HEADINGS[:-1], "adjusted p", "DEEM", "robust", "warnings"]
+        [
+            "analysis",
+            "report",
+            *summary.HEADINGS[:-1],
+            "adjusted p",
+            "DEEM",
+            "robust",
+            "verdict",
+            "warnings",
+        ]
     ]
     for row in rows:
         if found := row.result:
@@ -75,8 +84,9 @@ def batch(rows: Sequence[BatchRow], as_json: bool, out: str) -> None:
                 f"{found.robust['estimate']:.4g}" if found.robust else "-",
             )
             codes = ", ".join(each.code for each in found.warnings)
+            code = found.verdict["code"] if found.verdict else "-"
             adjusted = summary.p_text(row.preferred_p_adjusted)
-            lines.append([row.name, prefers(found), *cells, adjusted, *both, codes])
+            lines.append([row.name, prefers(found), *cells, adjusted, *both, code, codes])
     failures = [f"Failed: {row.name}: {row.error}" for row in rows if row.error]
     notes = {DESCRIPTIONS[row.result.estimator].note for row in rows if row.result}
     analyses = [vars(row) | {"result": row.result and row.result.to_dict()} for row in rows]

@@ -51,10 +51,12 @@ def run_method(name: str, snps: Instruments, settings: Settings) -> Fit:
     return fit
 
 
-def srivw_paths(snps: Instruments, settings: Settings) -> Paths:
-    run_method("srivw", snps, settings)
+def debiased_paths(snps: Instruments, settings: Settings) -> Paths:
     with _unless_singular():
-        return paths(snps, pleiotropy=settings.pleiotropy, overlap=settings.one_sample)
+        found = paths(snps, pleiotropy=settings.pleiotropy, overlap=settings.one_sample)
+        if not np.isfinite(found.direct.covariance).all():
+            raise ValueError
+    return found
 
 
 def statistics(snps: Instruments, names: Sequence[str]) -> dict[str, dict[str, float]]:

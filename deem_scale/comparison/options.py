@@ -19,7 +19,7 @@ class ComparisonOptions(Settings):
     )
     strong_p_threshold: float | None = option(
         None,
-        "The p-value for IVW's and the robust methods' instruments.  [default: "
+        "The p-value for the instruments of IVW and its kin.  [default: "
         f"{STRONG_P['selection']:g}, or {STRONG_P['exposure']:g} without --selection]",
         P_VALUES,
     )

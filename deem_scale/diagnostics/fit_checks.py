@@ -53,7 +53,9 @@ def agreement(given: Evidence) -> Finding:
         f"(p = {p_for_z(z):.2g}).",
         "An assumption fails, so DEEM is not to be trusted. The usual causes are wrong "
         "exposure SEs (see --exposure-inflation), people shared between the GWAS (see --design) "
-        "and correlated pleiotropy.",
+        "and correlated pleiotropy."
+        + " So are direct effects, which --no-pleiotropy rules out."
+        * (not given.settings.pleiotropy),
         z=z,
         p_value=p_for_z(z),
     )

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
 
-from deem_scale.diagnostics.verdict import INVALID_INPUT, Verdict
+from deem_scale.diagnostics.verdict import INVALID_INPUT, NOT_SELF_CHOSEN, Verdict
 from deem_scale.errors import Caution
 from deem_scale.estimator.combine import WEAK_STRENGTH
 from deem_scale.estimator.multivariable.system import Joint, Paths
@@ -26,16 +26,17 @@ def about_strength(found: Paths, names: Sequence[str]) -> Iterator[Caution]:
         group = {j, *np.flatnonzero(reliance >= _NOTABLE_RELIANCE * reliance.max()).tolist()}
         touching = [each for each in groups if each & group]
         groups = [each for each in groups if not each & group] + [group.union(*touching)]
-    advice = "come from a score test, and may be unbounded: quote them, and not the estimates."
+    advice = "come from a score test, and may be unbounded; the estimates alone mean little."
     for group in groups:
+        least = rounded_down(given[sorted(group)].min())
         yield Caution(
             "exposures-not-distinct",
             f"The SNPs can hardly tell {joined([names[j] for j in sorted(group)])} apart: the "
-            f"conditional strength falls to {_shown(given[sorted(group)].min())}, and should be "
+            f"conditional strength falls to {least}, and should be "
             f"{WEAK_STRENGTH:g}. The weak ones' intervals {advice} Leaving one out may help.",
         )
     if weak := np.flatnonzero(is_weak & ~is_tangled).tolist():
-        figures = joined([f"{names[j]} ({_shown(given[j])})" for j in weak])
+        figures = joined([f"{names[j]} ({rounded_down(given[j])})" for j in weak])
         yield Caution(
             "weak-instruments",
             f"The conditional strength is below {WEAK_STRENGTH:g} for {figures}, as few or faint "
@@ -56,10 +57,15 @@ def about_deem(deem: Joint, robust: Joint, names: Sequence[str]) -> Iterator[Cau
         )
 
 
-def verdict(found: Paths, names: Sequence[str], estimator: str, codes: Collection[str]) -> Verdict:
-    """`codes` are the warnings'."""
+def verdict(
+    found: Paths, names: Sequence[str], estimator: str, codes: Collection[str], *, is_cursed: bool
+) -> Verdict:
+    """`codes` are the warnings'. `is_cursed` says that no selection GWAS chose the SNPs."""
     if fault := next((text for code, text in INVALID_INPUT.items() if code in codes), None):
         return Verdict("invalid", "neither", f"Report no estimate: {fault}. See the warnings.")
+    if "errors-contradicted" in codes:
+        message = "Report no estimate: the GWAS' errors are not correlated as was assumed."
+        return Verdict("invalid", "neither", f"{message} See the warnings.")
     effects = dict(zip(names, found.direct.effects, strict=True))
     unbounded = [
         name
@@ -75,14 +81,15 @@ def verdict(found: Paths, names: Sequence[str], estimator: str, codes: Collectio
             "the robust direct effects (our extension)",
             "the exposures' large loci act through no confounder that is left out",
         ),
-        "srivw": (
-            "SRIVW's direct effects",
+        "divw": (
+            "the direct effects by debiased IVW",
             "the SNPs act through no confounder that is left out, and that the outcome does not "
             "affect the exposures",
         ),
     }[estimator]
     wide = [n for n, it in effects.items() if it.interval == "score" and n not in unbounded]
     said = [f"Report {which}. They assume that {assumed}."]
+    said += [NOT_SELF_CHOSEN] * (is_cursed and estimator == "divw")
     said += [f"For {joined(wide)}, quote the interval rather than the estimate."] if wide else []
     said += [f"The data do not limit the effect of {joined(unbounded)}."] if unbounded else []
     return Verdict(code if wide or unbounded else "identified", estimator, " ".join(said))
@@ -92,6 +99,6 @@ def joined(names: Sequence[str]) -> str:
     return " and ".join(filter(None, (", ".join(names[:-1]), *names[-1:])))
 
 
-def _shown(strength: float) -> float:
-    """Rounded down, so that 4.97 is not called 5.0 and weak."""
+def rounded_down(strength: float) -> float:
+    """So that 4.97 is not called 5.0 and weak."""
     return math.floor(10 * np.nan_to_num(strength)) / 10

@@ -17,6 +17,10 @@ INVALID_INPUT = {
     "winners-curse": "the exposure GWAS seems to have chosen its own SNPs",
     "not-independent": "the SNPs were taken as independent, and seem not to be",
 }
+NOT_SELF_CHOSEN = (
+    "If the SNPs were chosen for their p-values in the exposure's own GWAS, the winner's curse "
+    "adds a bias."
+)
 _TOO_WEAK = "the robust estimate (our extension) is too weak to check it"
 _ROBUST_ASSUMES = "It assumes that the exposure's large loci do not act through a confounder."
 _DEEM_ASSUMES = (

@@ -171,6 +171,9 @@ def _lines(row: BatchRow, file: Path) -> Iterator[dict[str, Any]]:
             zip(("ci_low", "ci_high"), limits(robust["ci_low"], robust["ci_high"]), strict=True)
         )
     beside_deem = {f"robust_{name}": robust.get(name) for name in _NUMBERS}
+    shown = (preferred(result) if result else None) or Estimate("")
+    figures = shown.value, shown.se, *shown.ends, shown.p_value
+    beside_deem |= {f"preferred_{name}": it for name, it in zip(_NUMBERS, figures, strict=True)}
     beside_deem |= {
         "preferred_p_adjusted": row.preferred_p_adjusted,
         "advice": verdict.get("message"),

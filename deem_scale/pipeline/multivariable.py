@@ -64,7 +64,7 @@ def _result(
     fate: Ints,
 ) -> MultivariableResult:
     names, options, store = request.names, request.options, aligned.store
-    estimator = "srivw" if isinstance(fitted.robust, str) else "robust"
+    estimator = "divw" if isinstance(fitted.robust, str) else "robust"
     said = [*cautions.of_files(aligned), *cautions.of_independence(aligned), *usual.cautions()]
     said += judging.about_strength(found, names)
     deem, deem_reason = None, f"There is no DEEM estimate: {fitted.deem}."
@@ -75,7 +75,7 @@ def _result(
         deem["note"] = _DEEM_NOTES[fit.combined is not fit.second]
     elif request.selections and store:
         said.append(Caution("no-deem", deem_reason))
-    notes = {"no-deem", "overlap-not-used", "top-signals-lost"}
+    notes = {"no-deem", "srivw-weak", "overlap-not-used", "top-signals-lost"}
     warnings, noted = cautions.sorted_out(said, notes | (set() if store else {"pre-filtered"}))
     exposures = [
         {
@@ -91,7 +91,9 @@ def _result(
     return MultivariableResult(
         exposures=exposures,
         covariance=found.direct.covariance.tolist(),
-        verdict=judging.verdict(found, names, estimator, [it.code for it in warnings])._asdict(),
+        verdict=judging.verdict(
+            found, names, estimator, [it.code for it in warnings], is_cursed=not request.selections
+        )._asdict(),
         warnings=warnings,
         notes=noted,
         estimator=estimator,

@@ -3,6 +3,8 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+import numpy as np
+
 from deem_scale.arrays import Floats
 from deem_scale.comparison.registry import MULTIVARIABLE
 from deem_scale.engine.multivariable.run import Fitted
@@ -55,9 +57,9 @@ class Usual:
         self.instruments = self._described(self._snps.correlation)
 
     def paths(self) -> Paths:
-        from deem_scale.comparison.multivariable import srivw_paths
+        from deem_scale.comparison.multivariable import debiased_paths
 
-        return srivw_paths(self._snps, self._request.options)
+        return debiased_paths(self._snps, self._request.options)
 
     def _described(self, correlation: Floats) -> dict[str, Any]:
         several, is_measured = self._fitted.several, self._fitted.errors is not None
@@ -80,7 +82,25 @@ class Usual:
         }
 
     def cautions(self) -> Iterator[Caution]:
-        if not (self.instruments and isinstance(self._fitted.robust, str)):
+        if not self.instruments:
+            return
+        from deem_scale.comparators.multivariable import debiased, paths
+
+        strength = self.methods.get("srivw", {}).get("details", {}).get("strength", np.inf)
+        if strength < debiased.LEAST_STRENGTH:
+            yield Caution(
+                "srivw-weak",
+                f"SRIVW's strength is {strength:.1f}, and its authors ask for "
+                f"{debiased.LEAST_STRENGTH}. Do not report its figures.",
+            )
+        if not isinstance(self._fitted.robust, str):
+            return
+        if paths.contradicts_errors(self._snps):
+            yield Caution(
+                "errors-contradicted",
+                "The exposures' effects are more alike than their errors allow, so the errors' "
+                "correlations are not as was assumed. Pass the right ones as --error-correlation.",
+            )
             return
         options, source = self._request.options, self.instruments["error_correlation_source"]
         is_weak = min(self.statistics["conditional_f"].values()) < _ENOUGH_F
@@ -94,14 +114,15 @@ class Usual:
         if not options.one_sample and source == "given" and self._snps.correlation[-1, :-1].any():
             yield Caution(
                 "overlap-not-used",
-                "SRIVW ignored the given correlations with the outcome's errors, as the design is "
-                "two-sample. Add --design one-sample to use them.",
+                "Debiased IVW ignored the given correlations with the outcome's errors, as the "
+                "design is two-sample. Add --design one-sample to use them.",
             )
 
 
 def effect_values(found: Effect) -> dict[str, Any]:
     ends = {"ci_low": found.confidence_set[0][0], "ci_high": found.confidence_set[-1][1]}
-    return {"estimate": found.estimate, "se": found.se, **ends} | found._asdict()
+    values = {"estimate": found.estimate, "se": found.se, **ends} | found._asdict()
+    return values | {"p_value": None if np.isnan(found.p_value) else found.p_value}
 
 
 def fit_values(

@@ -9,7 +9,7 @@ import numpy as np
 
 from deem_scale.arrays import Ints
 from deem_scale.diagnostics.registry import explanation, warned
-from deem_scale.diagnostics.verdict import verdict
+from deem_scale.diagnostics.verdict import NOT_SELF_CHOSEN, Verdict, verdict
 from deem_scale.engine.diagnose import diagnose
 from deem_scale.engine.matching import Fate
 from deem_scale.engine.run import Fitted
@@ -19,7 +19,7 @@ from deem_scale.option_fields import options_of
 from deem_scale.pipeline.cautions import about_inputs
 from deem_scale.pipeline.inputs import Aligned, Prepared
 from deem_scale.result.record import Result, plain
-from deem_scale.result.scales import scale_of
+from deem_scale.result.scales import WORDS, scale_of
 from deem_scale.version import __version__
 
 _OF_A_MATRIX = (
@@ -78,7 +78,7 @@ def summarise(prepared: Prepared, fitted: Fitted) -> Result:
         },
         versions=versions(),
         command=request.command(store.name if store else None),
-        verdict=verdict(fit, robust, checks, [each.code for each in cautions])._asdict(),
+        verdict=_qualified(verdict(fit, robust, checks, [it.code for it in cautions]), prepared),
         robust=None if isinstance(robust, str) else plain(_robust(robust)),
         robust_reason=f"There is no robust estimate: {robust}."
         if isinstance(robust, str)
@@ -87,6 +87,16 @@ def summarise(prepared: Prepared, fitted: Fitted) -> Result:
         exposure_scale=scale_of(vars(prepared.files["exposure"].info)),
         outcome_scale=scale_of(vars(prepared.files["outcome"].info)),
     )
+
+
+def _qualified(found: Verdict, prepared: Prepared) -> dict[str, str]:
+    """With what only the inputs can tell."""
+    said = [found.message]
+    if found.prefer != "neither":
+        ratio = WORDS[scale_of(vars(prepared.files["outcome"].info))].ratio
+        said += [f"The figures are log {ratio}s."] * bool(ratio)
+        said += [NOT_SELF_CHOSEN] * (prepared.sets.is_cursed and not prepared.store)
+    return found._replace(message=" ".join(said))._asdict()
 
 
 def _robust(fit: RobustFit) -> dict[str, Any]:

@@ -28,10 +28,15 @@ def methods_text(result: Result) -> tuple[list[str], list[str]]:
 
 
 def _design(result: Result) -> list[str]:
+    design = {
+        "two-sample": "two-sample Mendelian randomization",
+        "one-sample": "summary-data Mendelian randomization that allows for any sample overlap "
+        "(the method's one-sample design),",
+    }[result.options["design"]]
     said = [
-        f"We estimated the causal effect of {result.exposure} on {result.outcome} by "
-        f"{result.options['design']} Mendelian randomization with the debiased estimating "
-        f"equation method (DEEM) [1], in deem-scale {result.versions['deem-scale']}."
+        f"We estimated the causal effect of {result.exposure} on {result.outcome} by {design} with "
+        "the debiased estimating equation method (DEEM) [1], in deem-scale "
+        f"{result.versions['deem-scale']}."
     ]
     said += ["The data were simulated."] * wording.is_simulated(result)
     said += scales.conversions(result)

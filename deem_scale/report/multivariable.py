@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from deem_scale.arrays import Ints
 from deem_scale.comparison.registry import DEEM_PAPER, MULTIVARIABLE
-from deem_scale.diagnostics.multivariable_verdict import joined
+from deem_scale.diagnostics.multivariable_verdict import joined, rounded_down
 from deem_scale.engine.snp_table import SnpTable
 from deem_scale.report import canvas, folder, page, snp_tables, strobe
 from deem_scale.report.forest import forest
@@ -36,7 +36,7 @@ def write_outputs(
     table = []
     for row in rows:
         shown = replace(
-            row.figures, instrument_set="strong" * (row.method in MULTIVARIABLE) or None
+            row.figures, instrument_set="strong" * (row.method in (*MULTIVARIABLE, "divw")) or None
         )
         table.append(mr_row(row.exposure, result.outcome, shown, ratio) | {"effect": row.effect})
     write_table(out / folder.TABLE_FILE, table)
@@ -70,7 +70,7 @@ def forest_of(result: MultivariableResult) -> Figure:
         if row.method == result.estimator and row.effect != "indirect"
     ]
     strengths = [
-        f"{value:.1f}"
+        f"{rounded_down(value):.1f}"
         for each in result.exposures
         for value in (each["conditional_strength"], each["total"]["strength"])
     ]
@@ -110,7 +110,7 @@ def methods_text(result: MultivariableResult) -> tuple[list[str], list[str]]:
     else:
         citation = cited(MULTIVARIABLE["srivw"][1])
         said.append(
-            f"We used the spectral regularised inverse-variance weighted (SRIVW) estimator "
+            "We used the multivariable debiased inverse-variance weighted estimator "
             f"{citation} on {result.n_snps:,} independent SNPs."
         )
     if weak := [each["name"] for each in result.exposures if each["interval"] == "score"]:
@@ -125,7 +125,7 @@ def methods_text(result: MultivariableResult) -> tuple[list[str], list[str]]:
     others = [
         f"{text.LABELS[name]} {cited(MULTIVARIABLE[name][1])}"
         for name, fit in result.methods.items()
-        if not fit["error"] and name != result.estimator
+        if not fit["error"]
     ]
     if result.deem:
         others.insert(0, f"multivariable DEEM, deem-scale's extension of {cited(DEEM_PAPER)}")

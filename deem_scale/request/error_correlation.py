@@ -1,5 +1,6 @@
 """Reads the correlations of the GWAS' errors, as a square table or a matrix."""
 
+import re
 from collections.abc import Sequence
 from itertools import islice
 from pathlib import Path
@@ -77,10 +78,11 @@ def _is_number(cell: str) -> bool:
 def _places(
     name: str, labels: list[str], size: int, exposures: Sequence[str], outcome: str
 ) -> list[int]:
-    """By name if any name fits, and else in order."""
+    """By name, or in order if the columns are only numbered."""
     known = {label.casefold(): at for at, label in enumerate(labels)}
     absent = [each for each in exposures if each.casefold() not in known]
-    if len(absent) == len(exposures) and size - len(exposures) in (0, 1):
+    is_numbered = all(re.fullmatch(r"(V|X|column_)?\d+", each) for each in labels)
+    if is_numbered and absent and size - len(exposures) in (0, 1):
         return list(range(size))
     if not labels:
         raise DeemError(

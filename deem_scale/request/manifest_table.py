@@ -55,11 +55,12 @@ def _records(lines: Iterator[str]) -> Iterator[tuple[int, str]]:
     numbered = enumerate(lines, 1)
     for number, line in numbered:
         if re.search(r'(^|[\t,;])"', line) and line.count('"') % 2 and not is_comment(line):
+            more = ""
             for _, more in islice(numbered, _MOST_LINES_A_ROW):
                 line += f" {more}"
                 if not line.count('"') % 2:
                     break
-            else:
+            if line.count('"') % 2 or not re.search(r'"([\t,;]|\s*$)', more):
                 raise DeemError(f"Line {number} of the manifest opens a quote that never ends.")
         yield number, line
 
@@ -78,7 +79,8 @@ def _as_header(line: str, known: Collection[str]) -> tuple[tuple[int, bool], str
 def _without_row_names(rows: Table) -> Table:
     """R's write.table numbers the rows, and puts nothing above the numbers."""
     width, body = len(rows[0][1]), [cells for _, cells in rows[1:]]
-    if body and all(len(cells) == width + 1 and cells[0].isdigit() for cells in body):
+    is_numbered = all(len(cells) == width + 1 and cells[0].isdigit() for cells in body)
+    if is_numbered and any(cells[-1].strip() for cells in body):
         return [rows[0], *((number, cells[1:]) for number, cells in rows[1:])]
     return rows
 

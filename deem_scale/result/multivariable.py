@@ -29,7 +29,7 @@ class MultivariableResult:
     verdict: dict[str, str]
     warnings: list[Caution]
     notes: list[Caution]
-    estimator: str  # "robust" or "srivw"
+    estimator: str  # "robust" or "divw"
     robust_reason: str | None
     deem: dict[str, Any] | None
     deem_reason: str | None

@@ -4,15 +4,18 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from deem_scale.comparison.registry import MULTIVARIABLE
+from deem_scale.diagnostics.multivariable_verdict import rounded_down
 from deem_scale.result import scales, summary, wording
 from deem_scale.result.estimates import Estimate
 from deem_scale.result.estimators import ROBUST_LABEL
 from deem_scale.result.multivariable import MultivariableResult
 from deem_scale.textio.escaping import for_terminal
 
-LABELS = {"robust": ROBUST_LABEL, "deem": "Multivariable DEEM (our extension)"} | {
-    name: label for name, (label, _) in MULTIVARIABLE.items()
-}
+LABELS = {
+    "robust": ROBUST_LABEL,
+    "divw": "Multivariable debiased IVW",
+    "deem": "Multivariable DEEM (our extension)",
+} | {name: label for name, (label, _) in MULTIVARIABLE.items()}
 
 
 class Row(NamedTuple):
@@ -36,7 +39,7 @@ def rows_of(found: MultivariableResult) -> list[Row]:
         for effect in ("direct", "total", "indirect"):
             add(each["name"], effect, main, each.get(effect, each), found.n_snps)
     for method, fit in {"deem": found.deem, **found.methods}.items():
-        for each in fit["exposures"] if fit and method != main else ():
+        for each in fit["exposures"] if fit else ():
             add(each["name"], "direct", method, each, fit["n_snps"] if fit else 0)
     return rows
 
@@ -80,14 +83,16 @@ def main_lines(found: MultivariableResult) -> list[str]:
     lines = [*summary.wrapped(f"VERDICT {simulated}{found.verdict['message']}"), ""]
     lines.append(f"Effects on {found.outcome}: {LABELS[found.estimator]}, {found.n_snps:,} SNPs")
     lines += summary.wrapped(scale_sentence(found), "  ")
-    table = [["exposure", "effect", *summary.HEADINGS[:-1], "strength"]]
+    ratio = scales.WORDS[found.outcome_scale].ratio
+    table = [["exposure", "effect", *summary.HEADINGS[:-1], "strength", *filter(None, [ratio])]]
     rows = iter(rows_of(found))
     for each in found.exposures:
         for strength in (each["conditional_strength"], each["total"]["strength"], None):
             row = next(rows)
             name = row.exposure if row.effect == "direct" else ""
-            shown = "" if strength is None else f"{strength:.1f}"
-            table.append([name, row.effect, *summary.cells(row.figures)[:-1], shown])
+            shown = "" if strength is None else f"{rounded_down(strength):.1f}"
+            as_ratio = [f"{wording.as_ratio(row.figures.value or 0):.3g}"] * bool(ratio)
+            table.append([name, row.effect, *summary.cells(row.figures)[:-1], shown, *as_ratio])
     return lines + [f"  {line}" for line in summary.table(table)]
 
 

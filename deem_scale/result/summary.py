@@ -76,6 +76,9 @@ def _check_lines(found: Result) -> list[str]:
     applying = {
         c: it for c, it in found.diagnostics.items() if has_selection or "selection" not in c
     }
+    applying = {c: it for c, it in applying.items() if "one-sample design" not in it["message"]}
+    if found.verdict and found.verdict["code"] == "robust-weak":
+        applying["robust-disagrees"] = {"status": "not-run"}
     for status, opening in (("passed", "The checks found no sign of"), ("not-run", "Not checked")):
         codes = [code for code, check in applying.items() if check["status"] == status]
         problems = "; ".join(CHECKS[code].problem for code in codes if code in CHECKS)
@@ -108,6 +111,7 @@ def flow_lines(found: Record) -> list[str]:
 
 def estimate_lines(found: Result) -> list[str]:
     first = "none" if found.beta1 is None else f"{found.beta1:.4g} (SE {_number(found.se1)})"
+    blocks = f"{found.n_blocks:,} block{'s' * (found.n_blocks != 1)}"
     jackknife = found.diagnostics["se-mismatch"].get("jackknife_se")
     lines = [
         *(line for each in _verdict(found) for line in [*wrapped(f"VERDICT {each}"), ""]),
@@ -117,7 +121,7 @@ def estimate_lines(found: Result) -> list[str]:
         _figures(of_result(found), found.interval),
         f"    β1 {first}  β2 {found.beta2:.4g} (SE {found.se2:.4g})  τ {found.tau:.3g}  "
         f"ρ {found.rho:.3g}  jackknife SE {_number(jackknife)}",
-        f"    {found.n_snps:,} of {found.n_matched:,} matched SNPs, in {found.n_blocks:,} blocks",
+        f"    {found.n_snps:,} of {found.n_matched:,} matched SNPs, in {blocks}",
     ]
     if found.robust and (robust := of_robust(found)):
         strength, loci = found.robust["strength"], found.robust["effective_loci"]

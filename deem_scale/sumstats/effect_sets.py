@@ -135,7 +135,9 @@ def choose(
         way_out = "Leave out --selection" if role == "selection" else "Pass a file that has"
         raise DeemError(f"{name} has no columns of the {role}. {way_out}.")
     whole.sort(key=lambda each: "snp" not in words(each.label))  # and not a covariate's
-    raise several(name, [each.label for each in whole])
+    raise several(
+        f"{name} has no set called {asked}. It" if asked else name, [it.label for it in whole]
+    )
 
 
 def several(name: str, labels: Sequence[str]) -> DeemError:

@@ -66,7 +66,7 @@ class Meeting:
                 "build-mismatch",
                 f"{name}: {self.found.moved:,} SNPs have another position than in "
                 f"{self.reference.name}, so the genome builds differ ({self._builds}). SNPs were "
-                "matched by id alone.",
+                "matched by id alone, which loses only those without a shared id.",
             )
         if self.possible >= ENOUGH and self.aligned < _LOW_MATCH_RATE * self.possible:
             yield Caution(

@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 
 from deem_scale.comparators.multivariable import debiased, regressions
 from deem_scale.comparators.multivariable.data import Instruments
+from deem_scale.comparators.multivariable.paths import paths
 
 METHODS = {
     "ivw_fixed": lambda snps: regressions.ivw(snps, random=False),
@@ -88,3 +89,18 @@ def test_debiasing_removes_the_bias_of_weak_instruments_and_overlap():
         assert np.abs((fit.estimate - truth) / fit.se).max() < 3
     plain = regressions.ivw(snps)
     assert np.abs((plain.estimate - truth) / plain.se).max() > 10
+
+
+@pytest.mark.parametrize(("third", "unit"), [(0, 1), (0.5, 1), (0.5, 0.02)])
+def test_a_weak_exposure_and_other_units_leave_every_interval_valid(third, unit):
+    rng, truth, covered = np.random.default_rng(2), np.array([0.5 / unit, -0.2, 0.1]), []
+    for _ in range(300):
+        s = np.full((100, 3), [unit, 1, 1])
+        effects = rng.normal(size=s.shape) * s * [3, 3, third]
+        snps = Instruments(
+            rng.normal(effects, s), s, rng.normal(effects @ truth), s[:, 1], np.eye(4)
+        )
+        found = paths(snps, pleiotropy=True, overlap=False).direct.effects
+        ends = np.array([each.confidence_set[0] for each in found])
+        covered.append((ends[:, 0] <= truth) & (truth <= ends[:, 1]))
+    assert np.mean(covered, axis=0).min() > 0.92

@@ -22,6 +22,7 @@ def read(folder, text, encoding="utf-8"):
         "Outcome list;;;\n;;;\nName;Outcome;P threshold;Outcome N\nCAD;y.tsv;0,05;50 000\n",
         "sep=;\r\nname;outcome;p_threshold;outcome_n\r\nCAD;y.tsv;5,00E-02;50'000\r\n",
         '"name" "outcome" "p.threshold" "outcome.n"\n"1" "CAD" "y.tsv" 0.05 5e+04\n',
+        "seed,name,outcome,p_threshold,outcome_n\n1,CAD,y.tsv,0.05,50000,\n",
         ",name,outcome,p_threshold,outcome_n\n0,CAD,y.tsv,0.05,50000.0\n",
         "#name\toutcome\tp_threshold\toutcome_n\n# later\nCAD\ty.tsv\t0.05\t50,000\n",
     ],
@@ -41,6 +42,7 @@ def test_titles_notes_and_local_numbers_are_read(tmp_path, text):
         ("name,outcome\n#N/A,y\n", "spreadsheet's error"),
         ("name,outcome_file\na,y\n", "If it means outcome,"),
         ('name,outcome\n"a,y\nb,z\n', "quote that never ends"),
+        ('name,outcome\n"a,y\n"b,z\n', "quote that never ends"),
         ("outcome\nhttps://host.invalid/y.tsv\n", "Download the file first"),
     ],
 )

@@ -69,7 +69,7 @@ def test_a_total_effect_is_that_of_the_exposure_alone(clean, result):
 
 def test_order_and_units_change_nothing_else(clean, result):
     A, B, C = clean["exposures"].values()
-    scaled = A.with_columns(pl.col("beta", "se") * 1000)
+    scaled = A.with_columns(pl.col("beta", "se") * 1e7)
     given = {"exposures": [C, scaled, B], "selections": [clean["selections"][k] for k in (2, 0, 1)]}
     found = deem_scale.multivariable(**clean | given)
     for ours, theirs in (
@@ -78,7 +78,7 @@ def test_order_and_units_change_nothing_else(clean, result):
     ):
         for key in ("estimate", "se"):
             assert_allclose(
-                column(ours, key) * [1, 1000, 1], column(theirs, key)[[2, 0, 1]], atol=1e-5
+                column(ours, key) * [1, 1e7, 1], column(theirs, key)[[2, 0, 1]], atol=1e-5
             )
 
 
@@ -197,6 +197,17 @@ def test_a_second_exposure_with_the_wrong_effect_allele_is_caught_without_ld(cle
         deem_scale.multivariable(exposures=[A, swapped], outcome=clean["outcome"], independent=True)
 
 
+def test_exposures_that_contradict_the_assumed_errors_give_no_estimate(clean):
+    A, B = (each[::40] for each in list(clean["exposures"].values())[:2])
+    both = A.with_columns(beta=A["beta"] + B["beta"], se=A["se"] * 2**0.5)
+    found = deem_scale.multivariable(
+        exposures=[A, B, both], outcome=clean["outcome"], independent=True
+    )
+    assert (found.verdict["prefer"], "errors-contradicted" in codes(found)) == ("neither", True)
+    assert np.isinf(column(found.exposures, "ci_high")).all()
+    assert found.exposures[0]["indirect"]["p_value"] is None
+
+
 def test_real_lipid_data_give_what_the_r_packages_gave(shared):
     folder, names = shared / "multivariable", ["hdl", "ldl", "tg", "s_hdl_p"]
     table = folder / "hdl_subfractions_cad.tsv"
@@ -242,6 +253,7 @@ def test_error_correlations_are_read_as_people_save_them(text, tmp_path):
         ("1 NaN\nNaN 1\n", "whole and symmetric"),
         ("1 2\n2 1\n", "not positive"),
         ("A Q\n1 0\n0 1\n", "no column B"),
+        ("P Q\n1 0\n0 1\n", "no column A"),
         ("A B Q\n1 0 0\n0 1 0\n0 0 1\n", "may be the outcome"),
         ("1\n", "has 1 rows"),
     ],

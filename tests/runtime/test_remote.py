@@ -65,6 +65,10 @@ def test_no_secret_reaches_a_message_or_a_traceback(imported, status, caplog):
         ("at s3://KEY:a/b+c@bucket/ld.zarr, and", "at s3://bucket/ld.zarr, and"),
         ("https://me:p@ss#?x@host/a?sig=b@c&d=e. Next", "https://host/a. Next"),
         ("https://host/a?user=me@there&sig=x", "https://host/a"),
+        ("http://u:SEC::RET@host/ld", "http://host/ld"),
+        ("http://u:a/b?c=d@host/ld", "http://…"),
+        ("http://host/r@v1/ld?email=a@b&sig=x", "http://host/r@v1/ld"),
+        ("s3://bucket/ld@v2.zarr?a.b=x@y", "s3://bucket/ld@v2.zarr"),
         ("simplecache::https://me:pw@host/a#token", "simplecache::https://host/a"),
         ("'https:/me:pw@host/a?x=1'", "'https:/host/a'"),
         (

@@ -55,7 +55,7 @@ def srivw(
 ) -> Fit:
     """Without `regularise` it is the debiased IVW. `overlap` uses the outcome's correlations."""
     u, w, shared = snps.u, snps.w, snps.shared * overlap
-    B, strength = u.T @ u - snps.noise(), _strength(snps)
+    B, strength = u.T @ u - snps.noise(), least_strength(snps)
 
     def fitted(phi: float) -> tuple[float, float, Floats, Floats, float]:
         H = np.linalg.inv(B + phi * np.linalg.inv(B))
@@ -72,7 +72,8 @@ def srivw(
     return Fit(theta, H @ middle @ H, {"strength": strength, "phi": phi, "tau2": tau2})
 
 
-def _strength(snps: Instruments) -> float:
+def least_strength(snps: Instruments) -> float:
+    """Of the mix of exposures with the least signal."""
     values, vectors = np.linalg.eigh(snps.correlation[:-1, :-1])
     z = snps.x / snps.s @ (vectors / np.sqrt(values)) @ vectors.T
     return float((np.linalg.eigvalsh(z.T @ z)[0] - len(z)) / len(z) ** 0.5)

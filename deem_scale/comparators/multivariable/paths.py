@@ -1,4 +1,8 @@
-"""Direct and total effects from independent SNPs: SRIVW, with intervals for weak exposures."""
+"""Direct and total effects from independent SNPs, by the debiased IVW.
+
+SRIVW's regularisation is not used here. It depends on the exposures' units, and one weak exposure
+can make it shrink the strong ones' effects, along with their SEs.
+"""
 
 from dataclasses import replace
 
@@ -6,9 +10,10 @@ import numpy as np
 
 from deem_scale.arrays import Floats
 from deem_scale.comparators.multivariable.data import Instruments
-from deem_scale.comparators.multivariable.debiased import srivw
-from deem_scale.estimator.combine import WEAK_STRENGTH
+from deem_scale.comparators.multivariable.debiased import least_strength, srivw
+from deem_scale.estimator.combine import WEAK_STRENGTH, Z95
 from deem_scale.estimator.multivariable.system import Effect, Joint, Paths, System
+from deem_scale.estimator.settings import p_for_z
 
 
 def paths(snps: Instruments, *, pleiotropy: bool, overlap: bool) -> Paths:
@@ -20,15 +25,23 @@ def paths(snps: Instruments, *, pleiotropy: bool, overlap: bool) -> Paths:
     return Paths(_joint(snps, pleiotropy, overlap), totals, _system(snps, overlap).reliance())
 
 
+def contradicts_errors(snps: Instruments) -> bool:
+    """Whether some mix of the exposures varies clearly less than their errors alone would."""
+    return least_strength(snps) < -3 - 2 * snps.x.shape[1] ** 0.5
+
+
 def _joint(snps: Instruments, pleiotropy: bool, overlap: bool) -> Joint:
-    """The SEs are SRIVW's. Leaving each SNP out gives only the estimates' correlations."""
-    system, strengths = _system(snps, overlap), _strengths(snps)
-    fit = srivw(snps, pleiotropy=pleiotropy, overlap=overlap)
+    """The SEs are the method's own. Leaving each SNP out gives only the estimates' correlations."""
+    system, strengths = _system(snps, overlap), _strengths(snps) * (not contradicts_errors(snps))
+    fit = srivw(snps, pleiotropy=pleiotropy, overlap=overlap, regularise=False)
     shifts = system.shifts(system.residuals(fit.estimate))
     shifts *= fit.se / np.maximum(np.linalg.norm(shifts, axis=0), np.finfo(float).tiny)
     effects = list(map(Effect.wald, fit.estimate.tolist(), fit.se.tolist()))
     for j in np.flatnonzero(strengths < WEAK_STRENGTH).tolist():
         effects[j] = system.by_score(j, effects[j])
+        if strengths[j] < Z95:  # also a signal that is clearly below zero, which cannot be
+            p_value = max(effects[j].p_value, p_for_z(strengths[j]))
+            effects[j] = effects[j]._replace(confidence_set=[(-np.inf, np.inf)], p_value=p_value)
     return Joint(effects, strengths, shifts)
 
 

@@ -13,6 +13,7 @@ from deem_scale.engine.matching import for_panel
 from deem_scale.engine.multivariable.blocks import Found, Task, work
 from deem_scale.engine.multivariable.job import SeveralJob, Survey, survey
 from deem_scale.engine.snp_table import SnpTable
+from deem_scale.errors import DeemError
 from deem_scale.estimator.multivariable.deem import DeemJoint, Equation
 from deem_scale.estimator.multivariable.robust import robust_joint
 from deem_scale.estimator.multivariable.system import Paths
@@ -57,7 +58,10 @@ def fit_several(ld: LdSource, several: SeveralJob, executor: Executor) -> Fitted
         deem = "a selection GWAS shares errors with its exposure's GWAS or with the outcome's"
     elif not reason:
         equation = Equation(list(projected.values()), pleiotropy=several.job.settings.pleiotropy)
-        deem = equation.solve(_trusted_correlation(several, errors, seen.missing_share))
+        try:
+            deem = equation.solve(_trusted_correlation(several, errors, seen.missing_share))
+        except (DeemError, np.linalg.LinAlgError):
+            deem = "its equations are singular on the selected SNPs"
     count = sum(len(each.t) for each in projected.values())
     instruments = SnpTable.joined([each.instruments for each in found])
     return Fitted(several, seen, robust, deem, count, instruments, errors)

@@ -70,8 +70,7 @@ class Paths:
             return wald
         low = total.confidence_set[0][0] - direct.confidence_set[-1][1]
         high = total.confidence_set[-1][1] - direct.confidence_set[0][0]
-        p_value = max(wald.p_value, 0.05) if low <= 0 <= high else wald.p_value
-        return wald._replace(confidence_set=[(low, high)], p_value=p_value, interval="score")
+        return wald._replace(confidence_set=[(low, high)], p_value=math.nan, interval="score")
 
 
 class System(NamedTuple):
@@ -125,7 +124,9 @@ class System(NamedTuple):
 
     def _inverse(self, weights: Floats) -> Floats:
         total = np.einsum("ik,ikj->kj", weights, self.B)
-        if not math.isfinite(condition := np.linalg.cond(total)) or condition > 1e12:
+        sizes = np.sqrt(np.abs(self.B.diagonal(axis1=1, axis2=2)).sum(axis=0))  # the units
+        is_usable = np.isfinite(total).all() and sizes.all()
+        if not is_usable or np.linalg.cond(total / np.outer(sizes, sizes)) > 1e12:
             raise DeemError(
                 "One exposure's effects are zero, or an exact mix of the others'. Leave it out."
             )
