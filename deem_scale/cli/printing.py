@@ -10,7 +10,6 @@ from deem_scale import BatchRow, Demo, GwasInfo, LdInfo, MultivariableResult, Re
 from deem_scale.result import summary
 from deem_scale.result.estimates import preferred, prefers
 from deem_scale.result.estimators import DESCRIPTIONS
-from deem_scale.result.multivariable_text import main_lines
 from deem_scale.result.record import plain
 from deem_scale.result.summary import gwas_lines, table, warning_lines
 from deem_scale.runtime.progress import is_quiet
@@ -28,6 +27,8 @@ def result(found: Result | MultivariableResult, as_json: bool, out: str | None) 
     lines += ["", *summary.flow_lines(found)]
     lines += [f"\nReport and tables: {out}"] if out else []
     if is_quiet():
+        from deem_scale.result.multivariable_text import main_lines  # which loads numpy
+
         answer = summary.estimate_lines(found) if isinstance(found, Result) else main_lines(found)
         lines = answer * (not as_json) + warning_lines(found.warnings)
     _emit(lines, found.to_dict(), as_json)

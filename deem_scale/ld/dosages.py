@@ -19,7 +19,8 @@ _SNPS_AT_ONCE = 512
 def coded(copies: Floats) -> Ints:
     """Anything outside 0 to 2 is missing."""
     known = (copies >= 0) & (copies <= 2)
-    return np.where(known, np.rint(copies * np.float32(ONE_COPY)), MISSING).astype(np.uint8)
+    steps = np.rint(np.where(known, copies, 0) * np.float32(ONE_COPY))
+    return np.where(known, steps, MISSING).astype(np.uint8)
 
 
 @dataclass(frozen=True)

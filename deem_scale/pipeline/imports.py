@@ -16,7 +16,7 @@ from deem_scale.request.analysis import path_of
 from deem_scale.runtime import claims
 from deem_scale.runtime.execution import Executor
 from deem_scale.runtime.publish import explain_write_errors
-from deem_scale.runtime.threads import thread_pool
+from deem_scale.runtime.threads import awaited, thread_pool
 from deem_scale.sumstats.source import GWAS_HINTS, Gwas, PathLike, same_source, with_role
 from deem_scale.sumstats.store import AlignedGwas, is_aligned_file
 from deem_scale.sumstats.trait_scale import relabelled
@@ -78,7 +78,7 @@ class Imports:
             self._folder.mkdir(exist_ok=True)  # made now, and not by each thread
         work = partial(self._outcome, reference=reference, memory=memory, index=Index(reference))
         with thread_pool(threads) as pool:
-            found = pool.map(work, [each.gwas for each in keys], [each.role for each in keys])
+            found = map(awaited, [pool.submit(work, each.gwas, each.role) for each in keys])
             # One that wanted more memory is tried again alone.
             pairs = zip(keys, found, strict=True)
             self._files |= {key: each for key, each in pairs if "--memory-limit" not in str(each)}

@@ -13,7 +13,7 @@ from deem_scale.errors import DeemError, ShortOfMemoryError
 from deem_scale.runtime import forking, resources
 from deem_scale.runtime.progress import progress
 from deem_scale.runtime.resources import MB, format_size
-from deem_scale.runtime.threads import thread_pool
+from deem_scale.runtime.threads import awaited, thread_pool
 
 _log = logging.getLogger(__name__)
 Task = TypeVar("Task")
@@ -185,5 +185,5 @@ def _map_on_threads(
 
     # `partial` keeps dask from looking inside the arguments for keys and nested tasks.
     graph = {("task", number): (partial(run, task),) for number, task in enumerate(tasks)}
-    with thread_pool(threads) as pool:
-        return list(get(graph, list(graph), pool=pool))
+    with thread_pool(1) as scheduler, thread_pool(threads) as pool:
+        return list(awaited(scheduler.submit(get, graph, list(graph), pool=pool)))

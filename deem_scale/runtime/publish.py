@@ -10,7 +10,7 @@ from pathlib import Path
 
 from deem_scale.errors import DeemError, OutageError
 from deem_scale.runtime.claims import holding
-from deem_scale.runtime.threads import thread_pool
+from deem_scale.runtime.threads import awaited, thread_pool
 
 NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _WRONG_PLACE = (PermissionError, FileNotFoundError, NotADirectoryError, FileExistsError)
@@ -93,7 +93,9 @@ def staging(
                 remove(partial)
             yield partial
             with thread_pool(_FLUSH_THREADS) as pool:
-                list(pool.map(flush, [*partial.rglob("*"), partial]))
+                list(
+                    map(awaited, [pool.submit(flush, it) for it in (*partial.rglob("*"), partial)])
+                )
             check_output(out, overwrite, is_ours)  # something may have been put there meanwhile
             _swap(partial, target, old)
         finally:

@@ -3,10 +3,12 @@
 import threading
 import time
 from collections.abc import Iterator
-from concurrent.futures import CancelledError, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
+from typing import TypeVar
 
-_GRACE_SECONDS = 0.7
+Outcome = TypeVar("Outcome")
+_GRACE_SECONDS = 0.5
 
 
 class _Own(threading.local):
@@ -27,6 +29,13 @@ def pause(seconds: float) -> None:
     while (left := end - time.monotonic()) > 0:
         time.sleep(min(left, 0.1))
         check_stop()
+
+
+def awaited(future: Future[Outcome]) -> Outcome:
+    """Once polars is loaded, Ctrl-C no longer breaks into a wait that has no time limit."""
+    while not wait([future], 0.1).done:
+        check_stop()
+    return future.result()
 
 
 @contextmanager

@@ -13,7 +13,7 @@ from deem_scale.arrays import Ints
 from deem_scale.errors import ShortOfMemoryError
 from deem_scale.runtime.progress import progress
 from deem_scale.runtime.resources import MB, format_size
-from deem_scale.runtime.threads import check_stop, thread_pool
+from deem_scale.runtime.threads import awaited, check_stop, thread_pool
 from deem_scale.sumstats import strand, trait_scale
 from deem_scale.sumstats.checks import Coverage, Survey
 from deem_scale.sumstats.format import OTHER_TRAIT, GwasInfo, Reason
@@ -181,7 +181,7 @@ def _best_place(reader: GwasReader, index: Index) -> Place:
 def _read_ahead(batches: Iterator[Batch]) -> Iterator[Batch]:
     with thread_pool(1) as pool:
         coming = pool.submit(next, batches, None)
-        while (batch := coming.result()) is not None:
+        while (batch := awaited(coming)) is not None:
             check_stop()
             coming = pool.submit(next, batches, None)
             yield batch

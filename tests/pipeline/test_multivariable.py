@@ -199,7 +199,7 @@ def test_a_second_exposure_with_the_wrong_effect_allele_is_caught_without_ld(cle
 
 def test_exposures_that_contradict_the_assumed_errors_give_no_estimate(clean):
     A, B = (each[::40] for each in list(clean["exposures"].values())[:2])
-    both = A.with_columns(beta=A["beta"] + B["beta"], se=A["se"] * 2**0.5)
+    both = A.with_columns(beta=(A["beta"] + B["beta"]).round(4), se=A["se"] * 2**0.5)
     found = deem_scale.multivariable(
         exposures=[A, B, both], outcome=clean["outcome"], independent=True
     )

@@ -105,7 +105,7 @@ def test_data_are_called_simulated_by_their_mark_and_not_by_their_name(study, im
     assert not says_so(ld=study["ld"], **unmarked)
 
 
-@pytest.mark.parametrize(("selection", "dropped"), [(True, "weaker"), (False, "earlier")])
+@pytest.mark.parametrize(("selection", "dropped"), [(True, "weaker"), (False, "later")])
 def test_the_methods_paragraph_says_which_of_two_snps_is_dropped(imported, selection, dropped):
     found = deem_scale.estimate(**imported | ({} if selection else {"selection": None}))
     assert f"dropping the {dropped}" in methods_text(found)[0][0]

@@ -154,6 +154,8 @@ def test_ctrl_c_ends_the_command_in_one_line_and_leaves_nothing(study, tmp_path)
 
 
 def test_ctrl_c_does_not_wait_for_a_running_task():
+    import polars  # noqa: F401, as it changes how the signal is heard
+
     release, ended = threading.Event(), []
 
     def task(_):

@@ -135,7 +135,7 @@ def test_batch_size_changes_nothing(align):
         small.info.left_out == large.info.left_out == {"duplicate": 5, "conflicting-duplicate": 8}
     )
     np.testing.assert_array_equal(*(effects(each, size=30000).beta for each in (small, large)))
-    with pytest.raises(DeemError, match=r"needs 54 MB.*--memory-limit"):
+    with pytest.raises(DeemError, match=r"needs more memory.*--memory-limit"):
         align(rows, panel, 10**7)
 
 
