@@ -61,7 +61,7 @@ def srivw(
         H = np.linalg.inv(B + phi * np.linalg.inv(B))
         theta = H @ (u.T @ w - shared.sum(axis=0))
         squares, noise = (w - u @ theta) ** 2, 1 + (snps.noise_times(theta) - 2 * shared) @ theta
-        tau2 = float(np.sum(squares - noise) / np.sum(snps.t**-2)) if pleiotropy else 0.0
+        tau2 = float(np.sum(squares - noise) / np.sum(snps.t**-2.0)) if pleiotropy else 0.0
         return float(np.sum(squares / (noise + tau2 / snps.t**2))), phi, H, theta, max(tau2, 0)
 
     candidates = [0.0, *np.exp(np.arange(35 * regularise) / 2 - strength).tolist()]
