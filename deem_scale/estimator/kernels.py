@@ -72,7 +72,7 @@ def _solve_splits(
         _factorise(U, size, ridge)
         for i in range(size):
             U[x, i] /= U[i, i]
-            _subtract_row(U, x, U, i, U[x, i], i + 1, size)
+            _subtract_row(U, x, i, U[x, i], i + 1, size)
         for i in range(size - 1, -1, -1):
             for j in range(i + 1, size):
                 U[x, i] -= U[i, j] * U[x, j]
@@ -80,33 +80,27 @@ def _solve_splits(
             h[split, kept[i]] = U[x, i]
 
 
-def inverse_root(R: Floats, ridge: float) -> Floats:
-    """The upper triangular V with VVᵀ = (R + ridge I)⁻¹. NaN if that is not positive definite."""
-    U, V = np.empty(R.shape), np.empty(R.shape)
-    _invert(np.ascontiguousarray(R), ridge, U, V, U, False)
-    return V
-
-
 def ridge_inverse(R: Floats, ridge: float) -> Floats:
-    """(R + ridge I)⁻¹, likewise."""
-    W = np.empty(R.shape)
-    _invert(np.ascontiguousarray(R), ridge, W, np.empty(R.shape), W, True)
+    """(R + ridge I)⁻¹. NaN if that is not positive definite."""
+    _invert(np.ascontiguousarray(R), ridge, W := np.empty(R.shape), np.empty(R.shape))
     return W
 
 
 @kernel
-def _invert(R: Floats, ridge: float, U: Floats, V: Floats, W: Floats, wants_W: bool) -> None:
-    """W may be U."""
+def _invert(R: Floats, ridge: float, W: Floats, V: Floats) -> None:
+    """W first holds the factor U, and V becomes U⁻¹."""
     size = len(R)
     for i in range(size):
         for j in range(size):
-            U[i, j], V[i, j] = R[i, j], i == j
-    _factorise(U, size, ridge)
+            W[i, j], V[i, j] = R[i, j], i == j
+    _factorise(W, size, ridge)
     for i in range(size - 1, -1, -1):
-        for k in range(i + 1, size):
-            _subtract_row(V, i, V, k, U[i, k], k, size)
-        _scale_row(V, i, 1 / U[i, i], size)
-    if wants_W and size:
+        for k in range(i + 1, size - 3, 4):
+            _subtract_four(V, i, k, W[i, k], W[i, k + 1], W[i, k + 2], W[i, k + 3], k, size)
+        for k in range(size - (size - i - 1) % 4, size):
+            _subtract_row(V, i, k, W[i, k], k, size)
+        _scale_row(V, i, 1 / W[i, i], size)
+    if size:
         np.dot(V, V.T, W)
 
 
@@ -115,8 +109,10 @@ def _factorise(U: Floats, size: int, ridge: float) -> None:
     """Cholesky's, in place, of the upper triangle plus the ridge."""
     for i in range(size):
         U[i, i] += ridge
-        for k in range(i):
-            _subtract_row(U, i, U, k, U[k, i], i, size)
+        for k in range(0, i - 3, 4):
+            _subtract_four(U, i, k, U[k, i], U[k + 1, i], U[k + 2, i], U[k + 3, i], i, size)
+        for k in range(i - i % 4, i):
+            _subtract_row(U, i, k, U[k, i], i, size)
         _scale_row(U, i, 1 / math.sqrt(U[i, i]), size)
 
 
@@ -127,9 +123,18 @@ def _scale_row(A: Floats, i: int, factor: float, stop: int) -> None:
 
 
 @inlined
-def _subtract_row(A: Floats, i: int, B: Floats, k: int, by: float, start: int, stop: int) -> None:
+def _subtract_row(A: Floats, i: int, k: int, by: float, start: int, stop: int) -> None:
     for j in range(np.uintp(start), np.uintp(stop)):  # unsigned, so that it vectorises
-        A[i, j] -= by * B[k, j]
+        A[i, j] -= by * A[k, j]
+
+
+@inlined
+def _subtract_four(
+    A: Floats, i: int, k: int, a: float, b: float, c: float, d: float, start: int, stop: int
+) -> None:
+    """Rows k to k + 3, with one read and one write of row i."""
+    for j in range(np.uintp(start), np.uintp(stop)):
+        A[i, j] = A[i, j] - a * A[k, j] - b * A[k + 1, j] - c * A[k + 2, j] - d * A[k + 3, j]
 
 
 def load_compiler() -> None:

@@ -1,6 +1,5 @@
 """What a split takes from a block's LD alone, whatever the traits."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,11 +7,10 @@ import numpy as np
 from deem_scale.arrays import Floats
 from deem_scale.errors import DeemError
 from deem_scale.estimator.block import weights
-from deem_scale.estimator.kernels import inverse_root
+from deem_scale.estimator.cholesky import jittered_factor
 
 WINDOW = 64  # SNPs that are whitened together for the score without selection
 _JITTERS = (0.001, 0.004, 0.016, 0.064)  # a panel's R is singular, and rounded
-_CHOLESKY_COLUMNS = 64
 
 
 @dataclass(frozen=True)
@@ -36,10 +34,11 @@ class Windows:
             )
             filled = number, slice(len(own)), slice(len(own))
             W[filled], among[filled] = inverse, own
-        rows = np.zeros((count * size, len(R)), R.dtype)
-        rows[: len(R)] = R
-        whitened = ((f * f)[:, None, None] * W).astype(R.dtype) @ rows.reshape(count, size, -1)
-        reach = np.einsum("ij,ij->j", whitened.reshape(rows.shape), rows).astype(float)
+        reach = np.zeros(len(R))
+        for window, start in zip((f * f)[:, None, None] * W, range(0, len(R), size), strict=False):
+            rows = R[start : start + size]
+            whitened = window[: len(rows), : len(rows)].astype(R.dtype) @ rows
+            reach += np.einsum("ij,ij->j", whitened, rows)
         return cls(W, f.repeat(size)[: len(R)], f[:, None, None] * W * among, reach)
 
     def times(self, vectors: Floats, windows: Floats) -> Floats:
@@ -53,8 +52,7 @@ class Windows:
 def noise_factor(R: Floats) -> Floats:
     """L, with LLᵀ as near to R as can be factorised."""
     for jitter in _JITTERS:
-        if (factor := _cholesky(R, jitter)) is not None:
-            factor /= math.sqrt(1 + jitter)
+        if (factor := jittered_factor(R, jitter)) is not None:
             return factor
     raise DeemError("A block's LD is far from positive definite. Build the store from genotypes.")
 
@@ -62,21 +60,3 @@ def noise_factor(R: Floats) -> Floats:
 def draw_noise(factor: Floats, draws: int, rng: np.random.Generator) -> Floats:
     """One row for each draw."""
     return (rng.standard_normal((draws, len(factor)), np.float32) @ factor.T).astype(np.float64)
-
-
-def _cholesky(R: Floats, jitter: float) -> Floats | None:
-    """Of R + jitter I, in R's precision.
-
-    numpy's own always works in double precision, and scipy's holds the GIL.
-    """
-    L = np.zeros_like(R)
-    for start in range(0, len(R), _CHOLESKY_COLUMNS):
-        now = slice(start, start + _CHOLESKY_COLUMNS)
-        columns = R[start:, now] - L[start:, :start] @ L[now, :start].T
-        width = columns.shape[1]
-        columns[np.arange(width), np.arange(width)] += jitter
-        root = inverse_root(columns[:width], 0.0)
-        if not np.isfinite(root).all():
-            return None
-        L[start:, now] = columns @ root.astype(R.dtype)
-    return L
