@@ -16,6 +16,7 @@ from deem_scale.result import wording
 from deem_scale.result.estimates import Estimate
 from deem_scale.result.record import Result, plain
 from deem_scale.runtime.execution import Executor
+from deem_scale.runtime.resources import release_garbage
 
 
 def analyse(prepared: Prepared, executor: Executor, folder: Path | None) -> Result:
@@ -24,6 +25,8 @@ def analyse(prepared: Prepared, executor: Executor, folder: Path | None) -> Resu
         raise prepared.explain(fitted)
     # Before the other methods, whose libraries would take up the room that these fits need.
     thresholds = tuple(_at_stricter_thresholds(prepared, executor) if folder else ())
+    if prepared.request.options.methods:
+        release_garbage()
     result, instruments = finish(prepared, fitted, executor)
     plot_data = PlotData.of(fitted, prepared.ld.blocks, prepared.block_name, thresholds)
     result = replace(result, _plot_data=plot_data)

@@ -10,7 +10,7 @@ from deem_scale.engine.run import Fitted
 from deem_scale.report.tables import mr_rows, write_table
 from deem_scale.result.record import RESULT_FILE, Result
 from deem_scale.runtime.publish import holds_only
-from deem_scale.runtime.resources import MB, release_freed_memory
+from deem_scale.runtime.resources import MB, release_freed_memory, release_garbage
 from deem_scale.sumstats.store import AlignedGwas
 
 if TYPE_CHECKING:
@@ -45,7 +45,7 @@ def write_outputs(
     instruments: Mapping[str, Ints],
 ) -> None:
     """`instruments` are the reference's rows in each set that other methods used."""
-    release_freed_memory()
+    release_garbage()
     from deem_scale.report import snp_tables
 
     (folder / INSTRUMENTS_FOLDER).mkdir(parents=True)
@@ -58,6 +58,7 @@ def write_outputs(
     pieces = snp_tables.left_out(reference, files, fitted.fate)
     snp_tables.write_pieces(folder / LEFT_OUT_FILE, pieces)
 
+    release_freed_memory()
     from deem_scale.report import canvas, figures, page
 
     drawn = canvas.save(figures.of_estimate(result).items(), folder / FIGURES_FOLDER)

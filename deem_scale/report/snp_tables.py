@@ -110,10 +110,10 @@ def left_out(
     slugs = pl.Series("reason", [each.slug for each in Fate])
     for start in range(0, len(fate), CHUNK_ROWS):
         snps, here = reference.variants(start, start + CHUNK_ROWS), fate[start : start + CHUNK_ROWS]
+        known = {"chr": _known("chromosome"), "pos": _known("position")}
         unused = snps.with_columns(slugs.gather(here)).filter(here != Fate.SELECTED)
-        yield _left_out(
-            unused, source=pl.lit("reference"), chr=_known("chromosome"), pos=_known("position")
-        )
+        for part in unused.iter_slices(2 * _ROWS_A_WRITE) if unused.height else [unused]:
+            yield _left_out(part, source=pl.lit("reference"), **known)
 
 
 def _left_out(rows: pl.DataFrame, **known: pl.Expr) -> pl.DataFrame:

@@ -1,6 +1,7 @@
 """How much memory and how many cores this process may use."""
 
 import ctypes
+import gc
 import math
 import os
 import re
@@ -47,6 +48,12 @@ def release_freed_memory() -> None:
     """glibc keeps what threads have freed, and that would count against a memory limit."""
     if sys.platform == "linux" and hasattr(library := ctypes.CDLL(None), "malloc_trim"):
         library.malloc_trim(0)
+
+
+def release_garbage() -> None:
+    """Also what is freed only by a collection, which takes a tenth of a second."""
+    gc.collect()
+    release_freed_memory()
 
 
 def reuse_freed_memory() -> None:
