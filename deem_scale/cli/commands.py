@@ -29,7 +29,6 @@ class _Group(click.Group):
             vars(error)["message"] = message
             raise
         except KeyboardInterrupt:
-            click.echo("\nInterrupted. A build or a batch resumes if it is run again.", err=True)
             raise SystemExit(INTERRUPTED) from None
         except MemoryError:
             raise click.ClickException(

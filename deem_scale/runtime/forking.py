@@ -44,16 +44,14 @@ def forked(
             child = context.Process(
                 target=_serve, args=(function, items, theirs, [ours, *children])
             )
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", DeprecationWarning)  # about those threads
-                child.start()
+            _start(child)
             children[ours] = child
             theirs.close()
         busy = dict(zip(children, waiting, strict=False))
         for pipe, index in busy.items():
             pipe.send(index)
         while busy:
-            ready: list[Any] = wait(list(busy))
+            ready: list[Any] = wait(list(busy), 0.1)  # a signal may reach another thread
             for pipe in ready:
                 index, outcome = busy.pop(pipe), _receive(pipe, children[pipe])
                 if (following := next(waiting, None)) is not None:
@@ -65,6 +63,17 @@ def forked(
             child.kill()
             child.join()
             pipe.close()
+
+
+def _start(child: Any) -> None:
+    """With Ctrl-C held back, until the copy has come to ignore it."""
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", DeprecationWarning)  # about those threads
+            child.start()
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def _receive(pipe: Any, child: Any) -> Any:

@@ -148,9 +148,40 @@ def test_ctrl_c_ends_the_command_in_one_line_and_leaves_nothing(study, tmp_path)
     words = ["estimate", *flags(study), "--scratch", tmp_path, "--out", tmp_path / "out"]
     with started(words, "Weighting") as process:
         process.send_signal(signal.SIGINT)
-        assert "Traceback" not in process.stderr.read()
+        said = process.stderr.read()
+    assert "Traceback" not in said
+    assert said.count("Interrupted") == 1
     assert process.returncode == 130
     assert not (tmp_path / "out").exists()
+
+
+_IN_A_FINALISER = """
+import signal, sys, time
+from deem_scale.cli.signals import ending_promptly
+
+class Doomed:
+    def __del__(self):
+        signal.raise_signal(int(sys.argv[1]))
+        time.sleep(0.01)
+
+with ending_promptly():
+    try:
+        Doomed()
+        for _ in range(2000):
+            time.sleep(0.01)
+    except KeyboardInterrupt:
+        sys.exit(130)
+    finally:
+        print("cleaned", flush=True)
+"""
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_that_python_would_drop_still_ends_the_command_cleanly(number):
+    done = python(_IN_A_FINALISER, int(number))
+    assert (done.returncode, done.stdout) == (128 + number, "cleaned\n")
+    assert "Traceback" not in done.stderr
+    assert done.stderr.count("Interrupted") == (number == signal.SIGINT)
 
 
 def test_ctrl_c_does_not_wait_for_a_running_task():
