@@ -30,7 +30,8 @@ from deem_scale.runtime.execution import Executor
 from tests import in_memory
 from tests.in_memory import ArrayGwas, ArrayLd
 
-COPIES, PEOPLE, MOST_BIAS, FIRST_SEED = 68, 503, 0.3, 7000
+COPIES, PEOPLE, FIRST_SEED = 68, 503, 7000
+MOST_BIAS, LEAST_SE_RATIO = 0.3, 0.93
 SIZES = {"full": 1, "a tenth": 0.1}  # of the GWAS
 DESIGNS = {"three GWAS": ("selection", "exposure", "outcome"), "two GWAS": ("exposure", "outcome")}
 
@@ -92,6 +93,7 @@ def records(world: Dense, seed: int, executor: Executor) -> Iterator[dict[str, A
             "size": size,
             "design": design,
             "se": fit.se,
+            "jackknife": float(np.linalg.norm(fit.shifts)),
             "error": fit.estimate - truth,
             "of_panel": fit.estimate - ideal.fit.estimate,
             "correction": fit.panel_correction,
@@ -102,8 +104,9 @@ def records(world: Dense, seed: int, executor: Executor) -> Iterator[dict[str, A
 
 
 def report(found: list[dict[str, Any]]) -> bool:
-    print("| GWAS | design | n | SE | panel's bias / SE | error / SE | warnings | marks |")
-    print("|---" * 8 + "|")
+    figures = "SE | SE / jackknife | panel's bias / SE | error / SE"
+    print(f"| GWAS | design | n | {figures} | warnings | marks |")
+    print("|---" * 9 + "|")
     passed = True
     for size, design in product(SIZES, DESIGNS):
         runs = [each for each in found if (each["size"], each["design"]) == (size, design)]
@@ -114,8 +117,10 @@ def report(found: list[dict[str, Any]]) -> bool:
         )
         codes = Counter(code for each in runs for code in each["warnings"])
         said = ", ".join(f"`{code}` {count}" for code, count in codes.items()) or "none"
-        passed &= (met := abs(bias.mean()) <= MOST_BIAS)
-        cells = size, design, str(len(runs)), f"{se:.4f}", *means, said, "met" if met else "MISSED"
+        ratio = se / np.mean([each["jackknife"] for each in runs])
+        passed &= (met := abs(bias.mean()) <= MOST_BIAS and ratio >= LEAST_SE_RATIO)
+        cells = [size, design, str(len(runs)), f"{se:.4f}", f"{ratio:.2f}", *means, said]
+        cells.append("met" if met else "MISSED")
         print(f"| {' | '.join(cells)} |")
     return passed
 

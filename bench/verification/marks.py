@@ -151,7 +151,8 @@ def _split_table(title: str, records: list[Record]) -> Table:
         met = None if key[3] < 503 else bool(found.holds(0.4) or excused)
         by_copies = ""
         if key[0] == "genome":
-            by_copies = f"{found.values('se').mean() / found.values('jackknife_se').mean():.2f}"
+            ratio = found.values("se").mean() / found.values("jackknife_se").mean()
+            by_copies, met = f"{ratio:.2f}", met and bool(abs(ratio - 1) <= 0.07)
         rows.append(([*key, *found.cells(), by_copies, f"{warned.mean():.0%}"], met))
     header = ["size", "design", "h²", "panel", *_FIGURES, "SE / jackknife", "small-panel"]
     return title, header, rows

@@ -38,10 +38,10 @@ class Panel:
     def __init__(self, world: World, people: int, number: int) -> None:
         self.people, self._blocks, self._taken = people, world.blocks, []
         for ld in world.new_panel(people, number):
-            rows = tags(ld, np.arange(ld.size), Settings.max_r)
-            R = ld(rows, rows)
+            found = tags(ld, np.arange(ld.size), Settings.max_r)
+            R = ld(found.chosen, found.chosen)
             windows = split_ld.Windows.of(R, Settings.ridge, people)
-            self._taken.append((ld, rows, R, windows, split_ld.noise_factor(R)))
+            self._taken.append((ld, found, R, windows, split_ld.noise_factor(R)))
 
     def moments(self, gwas: list[ArrayGwas], draws: int, rng: np.random.Generator) -> Moments:
         _, exposure, outcome = gwas
@@ -49,10 +49,12 @@ class Panel:
         g = exposure.beta / sy
         snps = Snps(np.arange(len(g)), g, g, outcome.beta / sy, sx / sy, sy, exposure.beta / sx)
         settings, found = Settings().for_gwas(()), []
-        for block, (_, rows, R, windows, factor) in zip(self._blocks, self._taken, strict=True):
+        for block, (_, tagged, R, windows, factor) in zip(self._blocks, self._taken, strict=True):
             noise = split_ld.draw_noise(factor, draws, rng)
             found.append(
-                split.block_moments(R, windows, noise, snps[block][rows], settings, self.people)[0]
+                split.block_moments(R, windows, noise, snps[block], tagged, settings, self.people)[
+                    0
+                ]
             )
         return Moments.stack(found)
 

@@ -34,14 +34,22 @@ def _find_rivals(r: Floats, strength: Floats, max_r: float, rival: Ints) -> None
 
 
 @kernel
-def mark_tags(r: Floats, max_r: float, is_tag: Bools) -> None:
-    """The rows of `r` are its last columns. Each is a tag unless it is like an earlier tag."""
+def assign_tags(r: Floats, max_r: float, tag_of: Ints, n_tags: int, columns: Ints) -> int:
+    """The rows of `r` are its last columns, and `columns` starts with those of the `n_tags` tags.
+
+    Each row gets the number of the last tag that is like it, or becomes a tag. The result is the
+    new count of tags.
+    """
     first = r.shape[1] - len(r)
     for i in range(len(r)):
-        is_like = False
-        for j in range(first + i):
-            is_like |= is_tag[j] & (abs(r[i, j]) >= max_r)
-        is_tag[first + i] = not is_like
+        tag = n_tags - 1
+        while tag >= 0 and not abs(r[i, columns[tag]]) >= max_r:
+            tag -= 1
+        if tag < 0:
+            tag, columns[n_tags] = n_tags, first + i
+            n_tags += 1
+        tag_of[i] = tag
+    return n_tags
 
 
 def split_instruments(

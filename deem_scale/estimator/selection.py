@@ -1,9 +1,11 @@
 """Step 1: choose a block's instruments from the selection GWAS, or its tags from the LD alone."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from deem_scale.arrays import Floats, Ints
-from deem_scale.estimator.kernels import mark_tags, strongest_rivals
+from deem_scale.estimator.kernels import assign_tags, strongest_rivals
 from deem_scale.estimator.settings import Settings
 from deem_scale.estimator.snps import Ld, Snps
 
@@ -23,12 +25,22 @@ def select(ld: Ld, snps: Snps, candidates: Ints, settings: Settings) -> tuple[In
     return np.where(rival < 0, -1, candidates[rival]), r[np.arange(len(r)), rival]
 
 
-def tags(ld: Ld, rows: Ints, max_r: float) -> Ints:
+class Tags(NamedTuple):
+    chosen: Ints  # which of the SNPs are tags
+    tag_of: Ints  # for each SNP, the number of the tag that stands for it
+
+    def pooled(self, values: Floats) -> Floats:
+        """For each tag, the sum of `values` over the SNPs that it stands for."""
+        return np.bincount(self.tag_of, values)
+
+
+def tags(ld: Ld, rows: Ints, max_r: float) -> Tags:
     """Going by position, the SNPs whose |r| with every tag before them is under `max_r`."""
-    found = np.empty(0, int)
+    found, tag_of = np.empty(0, np.int64), np.empty(len(rows), np.int64)
     for start in range(0, len(rows), TAGS_AT_ONCE):
-        among = np.concatenate([found, np.arange(start, min(start + TAGS_AT_ONCE, len(rows)))])
-        is_tag = np.ones(len(among), bool)
-        mark_tags(ld(rows[start : start + TAGS_AT_ONCE], rows[among]), max_r, is_tag)
-        found = among[is_tag]
-    return found
+        part = slice(start, min(start + TAGS_AT_ONCE, len(rows)))
+        among = np.concatenate([found, np.arange(part.start, part.stop)])
+        columns = np.arange(len(among))
+        count = assign_tags(ld(rows[part], rows[among]), max_r, tag_of[part], len(found), columns)
+        found = among[columns[:count]]
+    return Tags(found, tag_of)

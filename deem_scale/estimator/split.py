@@ -15,6 +15,7 @@ from deem_scale.estimator import block, panel
 from deem_scale.estimator.combine import Fit, deletion_shift, ensemble
 from deem_scale.estimator.kernels import split_instruments
 from deem_scale.estimator.moments import Moments
+from deem_scale.estimator.selection import Tags
 from deem_scale.estimator.settings import Settings
 from deem_scale.estimator.snps import Snps
 from deem_scale.estimator.solve import Solution, require_information
@@ -41,16 +42,24 @@ def draws_for(n_snps: int, *, one_sample: bool) -> int:
 
 
 def block_moments(
-    R: Floats, windows: Windows, noise: Floats, snps: Snps, settings: Settings, panel_size: float
+    R: Floats,
+    windows: Windows,
+    noise: Floats,
+    all_snps: Snps,
+    tags: Tags,
+    settings: Settings,
+    panel_size: float,
 ) -> tuple[Moments, Bools]:
-    """A block's sums, and which SNPs any split selects. R is over `snps`, which are tags."""
+    """A block's sums, and which tags any split selects. R is over the tags."""
+    snps = all_snps[tags.chosen]
     errors = noise * snps.t
     whitened = windows.times(np.vstack([snps.g, snps.G, errors]), windows.W)
     unselected = _Instrument(
         whitened[0], windows.overfit * whitened[0], windows.overfit * whitened[2:]
     )
     t_side, freedom = windows.times(np.array([snps.t, np.ones(len(snps))]), windows.products)
-    precisions = snps.sy**-2
+    # A tag also shows the direct effects of the SNPs that it stands for.
+    precisions = tags.pooled(all_snps.sy**-2)
     spurious = panel.spurious_pleiotropy(precisions.sum(), len(snps), panel_size)
     selected, f, ever_selected = _selected(R, snps, noise, settings, panel_size)
     pair = (unselected, selected)
@@ -58,7 +67,7 @@ def block_moments(
     outside = np.array([each.outside for each in pair])
     exposure_side = outside * snps.t
     spread = _times(np.vstack([outside, exposure_side]), R)
-    direct = spread[:2] / snps.sy
+    direct = spread[:2] * np.sqrt(precisions)
     # echo[i][a, b] is instrument i's response to draw a, seen along draw b.
     echo = np.array([each.response @ errors.T for each in pair])
     own = echo[1].diagonal()

@@ -6,10 +6,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from deem_scale.errors import DeemError
-from deem_scale.estimator import block, split_ld
+from deem_scale.estimator import block, split, split_ld
 from deem_scale.estimator.kernels import split_instruments
 from deem_scale.estimator.selection import tags
-from deem_scale.estimator.settings import z_for_p
+from deem_scale.estimator.settings import Settings, z_for_p
+from deem_scale.estimator.snps import Snps
 from tests.toy import chain_ld
 
 SEEDS = st.integers(0, 10_000)
@@ -48,13 +49,32 @@ def test_split_instruments_equal_their_definition(seed):
 
 @pytest.mark.parametrize("size", [1, 30, 500])
 def test_tags_equal_their_definition(size):
-    R, expected = chain_ld(size, np.random.default_rng(size)).astype("f4"), []
+    R, expected, tag_of = chain_ld(size, np.random.default_rng(size)).astype("f4"), [], []
     for snp in range(size):
         expected += [snp] * all(abs(R[snp, tag]) < 0.7 for tag in expected)
-    assert (
-        tags(lambda rows, columns: R[np.ix_(rows, columns)], np.arange(size), 0.7).tolist()
-        == expected
-    )
+        tag_of.append(np.flatnonzero(np.abs(R[snp, expected]) >= 0.7)[-1])
+    found = tags(lambda rows, columns: R[np.ix_(rows, columns)], np.arange(size), 0.7)
+    assert found.chosen.tolist() == expected
+    assert found.tag_of.tolist() == tag_of
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_split_counts_the_direct_effects_of_snps_that_are_no_tags(seed):
+    rng = np.random.default_rng(seed)
+    copies = np.repeat(np.arange(60), rng.integers(1, 6, 60))
+    R = 0.8 ** np.abs(copies[:, None] - copies)
+    g, G = rng.normal(size=(2, len(R)))
+    sy = rng.uniform(0.5, 2, len(R))
+    snps = Snps(np.arange(len(R)), g, g, G, np.ones(len(R)), sy, g)
+    found = tags(lambda rows, columns: R[np.ix_(rows, columns)], snps.rows, 0.9)
+    among = R[np.ix_(found.chosen, found.chosen)]
+    windows = split_ld.Windows.of(among, 1.0, np.inf)
+    noise = split_ld.draw_noise(split_ld.noise_factor(among), 4, rng)
+    settings = Settings().for_gwas(())
+    moments, _ = split.block_moments(among, windows, noise, snps, found, settings, np.inf)
+    W, P = np.linalg.inv(among + np.eye(60)), R[found.chosen] / sy
+    assert moments.trace_p == pytest.approx(np.trace(W @ P @ P.T))
+    assert moments.form_p[0, 0] == pytest.approx(np.sum((g[found.chosen] @ W @ P) ** 2))
 
 
 @pytest.mark.parametrize("size", [1, 64, 200])
