@@ -31,7 +31,7 @@ class Tags(NamedTuple):
 
     def pooled(self, values: Floats) -> Floats:
         """For each tag, the sum of `values` over the SNPs that it stands for."""
-        return np.bincount(self.tag_of, values)
+        return np.bincount(self.tag_of, values).astype(float)
 
 
 def tags(ld: Ld, rows: Ints, max_r: float) -> Tags:

@@ -85,7 +85,7 @@ class Meeting:
         builds = {"the file": self.reader.stated_build, "the panel": self.reference.genome_build}
         known = [f"{who} is on {build}" for who, build in builds.items() if build]
         if len(known) == 1:
-            other = "GRCh38" if "GRCh37" in builds.values() else "GRCh37"
+            other = "GRCh38 or NCBI36" if "GRCh37" in builds.values() else "GRCh37"
             known += [f"{who} may be on {other}" for who, build in builds.items() if not build]
         return "; ".join(known) or "one may be on GRCh37 and the other on GRCh38"
 
