@@ -50,7 +50,7 @@ class Comparer:
                 methods[name] = entry = self._entry(METHODS[name])
                 if options.one_sample and not entry["error"]:
                     verb = "allows for" if METHODS[name].allows_overlap else "ignores"
-                    entry["instruments"] += f" It {verb} {_OVERLAP}."
+                    entry["instruments"] += f" This comparison {verb} {_OVERLAP}."
                 advance(1)
         statistics = {name: self._entry(each) for name, each in STATISTICS.items()}
         return Comparison(methods, statistics, {n: each.rows for n, each in chosen.items()})

@@ -1,5 +1,7 @@
 """Holds DEEM against the robust estimate, and that estimate's loci against each other."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from deem_scale.diagnostics.check import Evidence, Finding, judged, not_run
@@ -7,6 +9,11 @@ from deem_scale.estimator.robust.groups import FEWEST_LOCI, second_share
 from deem_scale.estimator.settings import p_for_z
 
 _DISAGREEMENT_P = 0.02
+WEAK_CHECK = 2.5  # a robust interval this many times as wide as DEEM's cannot check it
+
+
+def width(pieces: Sequence[tuple[float, float]]) -> float:
+    return pieces[-1][1] - pieces[0][0]
 
 
 def agreement(given: Evidence) -> Finding:
@@ -25,13 +32,16 @@ def agreement(given: Evidence) -> Finding:
     pairs = (fit.estimate, robust.confidence_set), (robust.estimate, fit.confidence_set)
     inside = any(low <= value <= high for value, pieces in pairs for low, high in pieces)
     is_weak = "score" in (robust.interval, fit.interval_method)
+    differ = p_for_z(z) < _DISAGREEMENT_P and not (is_weak and inside)
+    values = {"z": z, "p_value": p_for_z(z)}
+    if not differ and width(robust.confidence_set) > WEAK_CHECK * width(fit.confidence_set):
+        return not_run("the robust estimate is too weak")._replace(values=values)
     return judged(
-        p_for_z(z) < _DISAGREEMENT_P and not (is_weak and inside),
+        differ,
         f"DEEM's {fit.estimate:.3g} and the robust {robust.estimate:.3g} differ by {abs(z):.1f} SE "
         f"(p = {p_for_z(z):.2g}).",
         "A flaw that all SNPs share probably biases DEEM.",
-        z=z,
-        p_value=p_for_z(z),
+        **values,
     )
 
 

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 from deem_scale.diagnostics.check import Finding
 from deem_scale.diagnostics.registry import CHECKS, FLAWS, warned
+from deem_scale.diagnostics.robust_checks import WEAK_CHECK, width
 from deem_scale.estimator.combine import Fit
 from deem_scale.estimator.robust.fit import Direction, RobustFit
 
-_WEAK_CHECK = 2.5  # a robust interval this many times as wide as DEEM's cannot check it
 _NO_MAJORITY = 0.4  # the second group's share of the signal
-_REVERSE_P, _SIGNIFICANT = 0.001, 0.05
+REVERSE_P, SIGNIFICANT = 0.001, 0.05
 _OPPOSED_Z = -2.0
 INVALID_INPUT = {
     "winners-curse": "the exposure GWAS seems to have chosen its own SNPs",
@@ -24,7 +24,7 @@ NOT_SELF_CHOSEN = (
 _TOO_WEAK = "the robust estimate (our extension) is too weak to check it"
 _ROBUST_ASSUMES = "It assumes that the exposure's large loci do not act through a confounder."
 _DEEM_ASSUMES = (
-    "It assumes that the traits have no heritable common cause and that the outcome does not "
+    "DEEM assumes that the traits have no heritable common cause and that the outcome does not "
     "affect the exposure."
 )
 
@@ -53,11 +53,11 @@ def verdict(
             f"there is no robust estimate to check it, as {robust}",
         )
     forward = robust.forward
-    if math.isinf(_width(forward.confidence_set)):
+    if math.isinf(width(forward.confidence_set)):
         return _deem_alone(fit, findings, flaws, "robust-weak", _TOO_WEAK)
     report = f"Report the robust estimate (our extension), {_figures(forward)}"
     assumed = _ROBUST_ASSUMES
-    both_ways = robust.reverse.p_value < _REVERSE_P and forward.p_value < _SIGNIFICANT
+    both_ways = robust.reverse.p_value < REVERSE_P and forward.p_value < SIGNIFICANT
     if both_ways and (robust.reverse_is_testable or not robust.exposure_has_own_loci):
         assumed += " An effect is seen in both directions, so the direction is in doubt."
     if "loci-disagree" in warned(findings):
@@ -70,11 +70,11 @@ def verdict(
         sign = " and ".join(flaws[:2]) or CHECKS["estimators-disagree"].problem
         why = f"there are signs of {sign}, which may bias DEEM's {fit.estimate:.3g}"
         return Verdict("flaw", "robust", f"{report}: {why}. {assumed}")
-    widths = _width(forward.confidence_set) / _width(fit.confidence_set)
-    if widths > _WEAK_CHECK:
+    widths = width(forward.confidence_set) / width(fit.confidence_set)
+    if widths > WEAK_CHECK:
         return _deem_alone(fit, findings, flaws, "robust-weak", _TOO_WEAK)
-    if widths < 1 / _WEAK_CHECK or "se-mismatch" in warned(findings):
-        fault = "a far wider interval" if widths < 1 / _WEAK_CHECK else "too small an SE"
+    if widths < 1 / WEAK_CHECK or "se-mismatch" in warned(findings):
+        fault = "a far wider interval" if widths < 1 / WEAK_CHECK else "too small an SE"
         why = f"DEEM does not contradict it, but has {fault}"
         return Verdict("deem-weak", "robust", f"{report}: {why}. {assumed}")
     why = "the robust estimate (our extension), which survives the usual flaws of GWAS, agrees"
@@ -93,7 +93,7 @@ def _fault_of_both(findings: Mapping[str, Finding], cautions: Collection[str]) -
 def _deem_alone(
     fit: Fit, findings: Mapping[str, Finding], flaws: Sequence[str], code: str, why: str
 ) -> Verdict:
-    if math.isinf(_width(fit.confidence_set)):
+    if math.isinf(width(fit.confidence_set)):
         message = "Report no estimate: the instruments are too weak to limit the effect's size."
         return Verdict("too-weak", "neither", f"{message} Use larger GWAS or more of the genome.")
     if flaws or "estimators-disagree" in warned(findings):
@@ -127,16 +127,14 @@ def _unseen_cause(robust: RobustFit, findings: Mapping[str, Finding]) -> str:
     if "influential-block" in warned(findings):
         return CHECKS["influential-block"].problem
     if robust.outcome_has_own_loci and robust.reverse.p_value < min(
-        _REVERSE_P, robust.forward.p_value
+        REVERSE_P, robust.forward.p_value
     ):
         return "an effect of the outcome on the exposure"
     return "a heritable common cause of the two traits, or errors that their GWAS share"
 
 
-def _width(pieces: Sequence[tuple[float, float]]) -> float:
-    return pieces[-1][1] - pieces[0][0]
-
-
 def _figures(fit: Fit | Direction) -> str:
     low, high = fit.confidence_set[0][0], fit.confidence_set[-1][1]
-    return f"{fit.estimate:.3g} (95% interval {low:.3g} to {high:.3g})"
+    # The "#" keeps a last zero, without which 0.300 would look rougher than its limits.
+    shown = (f"{each:#.3g}".removesuffix(".") for each in (fit.estimate, low, high))
+    return "{} (95% interval {} to {})".format(*shown)

@@ -69,8 +69,8 @@ def _instruments(result: Result) -> list[str]:
     return [
         *said,
         f"{used}, in {result.n_blocks:,} blocks of linkage disequilibrium (LD).",
-        f"LD came from a reference panel of {ld['panel_size']:,} people, and was given a ridge "
-        f"of {options['ridge']:g} in the weights.",
+        f"LD came from a reference panel of {ld['panel_size']:,} people. To steady the SNPs' "
+        f"weights, {options['ridge']:g} was added to the diagonal of each block's LD matrix.",
     ]
 
 
@@ -95,7 +95,7 @@ def _robust(result: Result) -> list[str]:
     interval = {
         "wald": "Outlying LD blocks were down-weighted with Tukey's bisquare, and the standard "
         "error came from the variation among blocks.",
-        "score": "As the loci were few, its 95% confidence set came from inverting a score test.",
+        "score": "As the loci were weak, its 95% confidence set came from inverting a score test.",
     }[result.robust["interval"]]
     if result.diagnostics["loci-disagree"]["status"] == "warned":
         interval += " The loci fell into two groups, and were weighted towards the larger."

@@ -77,8 +77,6 @@ def _check_lines(found: Result) -> list[str]:
         c: it for c, it in found.diagnostics.items() if has_selection or "selection" not in c
     }
     applying = {c: it for c, it in applying.items() if "one-sample design" not in it["message"]}
-    if found.verdict and found.verdict["code"] == "robust-weak":
-        applying["robust-disagrees"] = {"status": "not-run"}
     for status, opening in (("passed", "The checks found no sign of"), ("not-run", "Not checked")):
         codes = [code for code, check in applying.items() if check["status"] == status]
         problems = "; ".join(CHECKS[code].problem for code in codes if code in CHECKS)

@@ -108,6 +108,8 @@ def by_instruments(result: Result) -> dict[str, list[str]]:
 
 def beyond_the_estimate(result: Result) -> list[str]:
     """What the robust estimate cannot remove: the other direction, and a confounder's size."""
+    from deem_scale.diagnostics.verdict import REVERSE_P, SIGNIFICANT
+
     if not result.robust or not (reverse := of_robust(result, reverse=True)):
         return []
     said = ["The outcome's own loci are too few to test the reverse direction."]
@@ -116,6 +118,11 @@ def beyond_the_estimate(result: Result) -> list[str]:
             f"In the reverse direction, the robust estimate is {number(reverse.value)} "
             f"({_interval_phrase(reverse.pieces, None, False)})."
         ]
+        if reverse.p_value is not None and REVERSE_P <= reverse.p_value < SIGNIFICANT:
+            said[0] += (
+                " That is weak evidence of a reverse effect; the verdict doubts the direction "
+                f"only at p < {REVERSE_P}."
+            )
     if (correlation := result.robust["genetic_correlation"]) is not None:
         se, share = result.robust["genetic_correlation_se"], result.robust["least_confounder_share"]
         needs = f"would have to carry at least {share:.0%} of the exposure's heritability"

@@ -187,7 +187,7 @@ class Survey:
         ]
         if lost:
             text = (
-                f"top signals were left out: {', '.join(lost[:5])}{', ...' * (len(lost) > 5)}. "
+                f"top signals were left out: {', '.join(lost[:5])}{' and more' * (len(lost) > 5)}. "
                 "The table of SNPs left out gives the reasons; a denser panel may hold them."
             )
             yield "top-signals-lost", text

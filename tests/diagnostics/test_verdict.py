@@ -9,6 +9,7 @@ from deem_scale.diagnostics.check import Finding
 from deem_scale.diagnostics.registry import explanation, warned
 from deem_scale.diagnostics.verdict import verdict
 from deem_scale.engine.diagnose import diagnose
+from deem_scale.estimator.combine import Z95
 from deem_scale.simulation.design import SimulationDesign
 from deem_scale.simulation.gwas import draw_gwas
 from deem_scale.simulation.population import Population
@@ -110,6 +111,22 @@ def test_a_robust_estimate_too_weak_to_check_deem_says_so(study):
     _, found, _ = judge(replace(study(), rows=range(SNPS)))
     assert (found.code, found.prefer) == ("robust-weak", "deem")
     assert "too weak to check" in found.message
+
+
+def test_agreement_with_a_far_wider_interval_is_no_pass(study, monkeypatch):
+    fitted = replace(study(), rows=range(4 * SNPS)).run()
+    forward, half = fitted.robust.forward, Z95 * fitted.fit.se
+
+    def judged_with(times_as_wide):
+        limits = forward.estimate - times_as_wide * half, forward.estimate + times_as_wide * half
+        wider = replace(forward, confidence_set=[limits])
+        monkeypatch.setitem(vars(fitted), "robust", replace(fitted.robust, forward=wider))
+        checks = diagnose(fitted, 2000, str, str)
+        found = verdict(fitted.fit, fitted.robust, checks, ())
+        return found.code, checks["robust-disagrees"].status
+
+    assert judged_with(2.4) == ("agree", "passed")
+    assert judged_with(2.6) == ("robust-weak", "not-run")
 
 
 def test_every_design_has_the_same_robust_estimate_in_any_units(study):

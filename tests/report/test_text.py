@@ -132,6 +132,14 @@ def test_the_answer_fits_each_pair_of_scales(result, exposure, outcome, expected
     assert ("doubling" in said) == exposure.startswith("log")
 
 
+@pytest.mark.parametrize(("p", "is_weak"), [(0.2, False), (0.012, True), (0.0005, False)])
+def test_a_reverse_effect_that_the_verdict_passes_over_is_called_weak(imported, p, is_weak):
+    found = deem_scale.estimate(**imported)
+    reverse = found.robust["reverse"] | {"testable": True, "p_value": p}
+    said = wording.beyond_the_estimate(replace(found, robust=found.robust | {"reverse": reverse}))
+    assert ("weak evidence" in said[0]) == is_weak
+
+
 @pytest.mark.parametrize(
     "p, text", [(0.5, "0.50"), (0.0031, "0.0031"), (2.04e-8, "2.0 × 10⁻⁸"), (0, "< 1 × 10⁻³⁰⁰")]
 )
