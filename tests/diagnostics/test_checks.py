@@ -57,6 +57,9 @@ def with_beta(problem, role, change):
 def test_clean_data_pass_every_check(study):
     found = checks(study())
     assert found.pop("loci-disagree").status != "warned"  # it needs large loci
+    compared = found.pop("robust-disagrees")  # without them, the robust interval is very wide
+    assert compared.status == "not-run"
+    assert compared.values["p_value"] > 0.02
     assert {each.status for each in found.values()} == {"passed"}
     assert not warned(replace(study(), selection=None), p_threshold=0.01)
 
